@@ -1,0 +1,1 @@
+"""The commands, one file each. They import heavy modules only when they run."""

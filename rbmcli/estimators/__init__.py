@@ -1,0 +1,1 @@
+"""How it is estimated. An estimator knows nothing of files, workers or the console."""

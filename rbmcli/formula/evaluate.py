@@ -1,0 +1,67 @@
+"""Evaluates a parsed formula with NumPy."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.formula.tree import COMPARISONS, REDUCTIONS, Apply, Constant, Node, Variable
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "pos": lambda x: np.maximum(x, 0.0),
+}
+_COMBINE: dict[str, np.ufunc] = {"sum": np.add, "mean": np.add, "max": np.maximum, "min": np.minimum}
+
+
+def evaluate(node: Node, lookup: Callable[[str], Any], vector_ndim: int | None = None) -> Array:
+    """The formula's value, where `lookup` gives each variable's. It may be NaN or infinite.
+
+    A value with `vector_ndim` axes has the coordinates along its first, and reductions run over them.
+    """
+
+    def value(node: Node) -> Any:
+        if isinstance(node, Constant):
+            return np.float64(node.value)
+        if isinstance(node, Variable):
+            return lookup(node.name)
+        return _apply(node, [value(argument) for argument in node.arguments], vector_ndim)
+
+    with np.errstate(all="ignore"):
+        return np.asarray(value(node), dtype=float)
+
+
+def _apply(node: Apply, arguments: list[Any], vector_ndim: int | None) -> Any:
+    if node.operator in COMPARISONS:
+        # A NaN must stay visible, and not count as "the event did not happen".
+        undefined = np.isnan(arguments[0]) | np.isnan(arguments[1])
+        return np.where(undefined, np.nan, _OPERATIONS[node.operator](*arguments))
+    if node.operator not in REDUCTIONS:
+        return _OPERATIONS[node.operator](*arguments)
+    combine = _COMBINE[node.operator]
+    if len(arguments) == 1 and np.ndim(arguments[0]) == vector_ndim:
+        total, count = combine.reduce(arguments[0]), len(arguments[0])
+    else:
+        total, count = functools.reduce(combine, arguments), len(arguments)
+    return total / count if node.operator == "mean" else total

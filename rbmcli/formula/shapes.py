@@ -1,0 +1,116 @@
+"""Recognises what kind of function of the state a formula is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbmcli.formula.evaluate import evaluate
+from rbmcli.formula.tree import COMPARISONS, Apply, Node, Variable, reduces_coordinates, variables
+
+STATE = Variable("y")
+
+
+def coordinate(index: int) -> Variable:
+    """The variable for a coordinate counted from 0."""
+    return Variable(f"y{index + 1}")
+
+
+def coordinates(node: Node, dim: int) -> list[int]:
+    """The coordinates, counted from 0, that the formula reads."""
+    found = variables(node)
+    return list(range(dim)) if STATE in found else sorted(int(v.name[1:]) - 1 for v in found)
+
+
+def constant_value(node: Node) -> float | None:
+    return None if variables(node) else float(evaluate(node, lambda name: np.nan))
+
+
+@dataclass(frozen=True)
+class Affine:
+    """`offset + sum(weights[i] * y[i])`, with coordinates counted from 0."""
+
+    offset: float
+    weights: dict[int, float]
+
+    def scaled(self, factor: float) -> Affine:
+        return Affine(factor * self.offset, {i: factor * weight for i, weight in self.weights.items()})
+
+
+def _total(terms: list[Affine]) -> Affine:
+    weights: dict[int, float] = {}
+    for term in terms:
+        for index, weight in term.weights.items():
+            weights[index] = weights.get(index, 0.0) + weight
+    return Affine(sum(term.offset for term in terms), weights)
+
+
+def affine(node: Node, dim: int) -> Affine | None:
+    """The formula as an affine function of the state, if it plainly is one."""
+    if (value := constant_value(node)) is not None:
+        return Affine(value, {})
+    if not isinstance(node, Apply):
+        return None if node == STATE else Affine(0.0, dict.fromkeys(coordinates(node, dim), 1.0))
+    if node.operator in ("sum", "mean") and node.arguments == (STATE,):
+        return Affine(0.0, dict.fromkeys(range(dim), 1.0 if node.operator == "sum" else 1 / dim))
+    terms = [term for argument in node.arguments if (term := affine(argument, dim)) is not None]
+    if len(terms) < len(node.arguments):
+        return None
+    match node.operator, terms:
+        case "+" | "sum", _:
+            return _total(terms)
+        case "mean", _:
+            return _total(terms).scaled(1 / len(terms))
+        case "neg", [term]:
+            return term.scaled(-1)
+        case "-", [left, right]:
+            return _total([left, right.scaled(-1)])
+        case "*", [left, right] if not (left.weights and right.weights):
+            return left.scaled(right.offset) if left.weights else right.scaled(left.offset)
+        case "/", [left, right] if not right.weights and right.offset:
+            return left.scaled(1 / right.offset)
+    return None
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The event `quantity <relation> level`."""
+
+    quantity: Node
+    relation: str
+    level: float
+
+
+def threshold(node: Node) -> Threshold | None:
+    """The formula as a comparison with a number, whichever side the number is on."""
+    if not isinstance(node, Apply) or node.operator not in COMPARISONS:
+        return None
+    left, right = node.arguments
+    if (level := constant_value(right)) is not None:
+        return Threshold(left, node.operator, level)
+    if (level := constant_value(left)) is not None:
+        return Threshold(right, node.operator.translate(str.maketrans("<>", "><")), level)
+    return None
+
+
+def is_probability(node: Node) -> bool:
+    """Whether the formula is built from events, and so lies in [0, 1]."""
+    if not isinstance(node, Apply):
+        return False
+    if node.operator in ("*", "max", "min", "mean"):
+        return all(map(is_probability, node.arguments))
+    return node.operator in COMPARISONS
+
+
+def free_variables(node: Node) -> set[Variable]:
+    """The variables that no reduction over coordinates encloses."""
+    if isinstance(node, Apply) and not reduces_coordinates(node):
+        return set().union(*map(free_variables, node.arguments))
+    return {node} if isinstance(node, Variable) else set()
+
+
+def substitute_free(node: Node, replacements: dict[Variable, Node]) -> Node:
+    if isinstance(node, Apply) and not reduces_coordinates(node):
+        return Apply(node.operator, tuple(substitute_free(a, replacements) for a in node.arguments))
+    return replacements.get(node, node) if isinstance(node, Variable) else node

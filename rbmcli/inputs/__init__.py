@@ -1,0 +1,1 @@
+"""Users' files and values: text, YAML, tables and typed fields."""

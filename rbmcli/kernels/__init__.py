@@ -1,0 +1,1 @@
+"""Compiled code over plain arrays. It imports nothing from the rest of the package."""

@@ -1,0 +1,76 @@
+"""What every model provides."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from rbmcli.formula.measures import Measure, Measures, state_measures
+from rbmcli.inputs.fields import Options
+
+STEADY = math.inf
+
+
+@dataclass(frozen=True)
+class Description:
+    """What can be said of a model without simulating it."""
+
+    facts: dict[str, str] = field(default_factory=dict)
+    """Shown by `rbm check`, such as stability and time scales."""
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    """A table for `rbm check`, such as a row per coordinate."""
+
+
+class Model(Options):
+    """A model's keys in the spec, as pydantic fields. The docstring's first line is shown by `rbm list`.
+
+    Validators raise `SpecError` with a key relative to the model. The fields alone identify the model: they
+    are hashed into the task and pickled to workers, so a file's content belongs in a field, not its path.
+    Time is `STEADY` or a positive number.
+    """
+
+    default_measures: ClassVar[tuple[str, ...]] = ("y",)
+    exclusive_keys: ClassVar[tuple[frozenset[str], ...]] = ()
+    """Sets of keys that say one thing in different ways, so that overriding one removes the others."""
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number of coordinates of the state that measures see."""
+
+    @abstractmethod
+    def default_estimators(self, time: float) -> list[str]:
+        """Estimators by name, best first. A spec that names none gets the first that fits."""
+
+    @classmethod
+    def inline_files(cls, keys: dict[str, Any], folder: Path) -> None:
+        """Replace, in the unvalidated keys, any file whose parts `--set` and sweeps should reach."""
+
+    def check_time(self, time: float) -> None:
+        """Raise `SpecError` if the model has no answer at `time`. Its key starts at the top of the spec."""
+
+    def measure_rows(self, text: str, name: str | None) -> list[Measure]:
+        """The rows that one entry under `measures` stands for."""
+        return state_measures(text, name, self.dimension)
+
+    def truths(self, measures: Measures, time: float) -> list[float | None]:
+        """Each measure's closed form, where there is one. For the `truth` column, never for an estimator."""
+        return [None] * len(measures)
+
+    def describe(self, time: float) -> Description:
+        return Description()
+
+    def notes(self, measures: Measures) -> list[str]:
+        """What a reader of the results should know about the model."""
+        return []
+
+    def warnings(self) -> list[str]:
+        """What looks like a mistake in the spec, though it has an answer."""
+        return []
+
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """Tables about the model, written beside the estimates as `<name>.csv`."""
+        return {}

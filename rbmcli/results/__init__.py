@@ -1,0 +1,1 @@
+"""The tidy tables and the manifest, on disk."""

@@ -1,0 +1,1 @@
+"""Turns tasks into batches, runs them, journals them and decides when to stop."""
