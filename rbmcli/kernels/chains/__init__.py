@@ -1,0 +1,1 @@
+"""Steps of Markov chains, applied to many paths at once."""
