@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
@@ -132,6 +132,10 @@ class Estimator(ABC, Generic[ModelT, OptionsT]):
     @abstractmethod
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
         """All the work that the target seems to need. The runner takes it a step at a time."""
+
+    def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float | None:
+        """A guess for `rbm check`, or None. `allowed` maps estimates to the half-widths wanted."""
+        return None
 
     def facts(self) -> dict[str, str]:
         """The method's own choices, for `rbm check`."""

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from abc import abstractmethod
 
-from rbmcli.models.base import STEADY, Model
+from rbmcli.formula.measures import Measures
+from rbmcli.models.base import STEADY, Description, Model
+from rbmcli.models.reflected.checks import check_stable, overloaded
+from rbmcli.models.reflected.closed_forms import closed_forms
 from rbmcli.models.reflected.process import Process
 
 
@@ -15,3 +18,28 @@ class ReflectedModel(Model):
 
     def default_estimators(self, time: float) -> list[str]:
         return ["ergodic" if time == STEADY else "adaptive-mlmc"]
+
+    def check_time(self, time: float) -> None:
+        if time == STEADY:
+            check_stable(self.process())
+
+    def truths(self, measures: Measures, time: float) -> list[float | None]:
+        return closed_forms(self.process(), time, [row.formula for row in measures.rows])
+
+    def describe(self, time: float) -> Description:
+        process = self.process()
+        if overloaded(process).any():
+            return Description({"stability": "unstable: it has answers at a time, but no steady state"})
+        scales, spare = process.time_scales, process.spare_capacity
+        slowest = int(scales.argmax())
+        facts = {
+            "stability": "stable",
+            "bottleneck": f"y{slowest + 1}, with spare capacity {spare[slowest]:.3g}",
+            "time scales": f"{scales.min():.3g} to {scales.max():.3g}",
+            "relaxation": f"about {process.relaxation_time:.3g}",
+        }
+        rows = [
+            {"coordinate": f"y{i + 1}", "spare capacity": spare[i], "time scale": scales[i]}
+            for i in range(process.dim)
+        ]
+        return Description(facts, rows)

@@ -1,0 +1,5 @@
+"""`python -m rbmcli` is the `rbm` command."""
+
+from rbmcli.cli.main import main
+
+main()

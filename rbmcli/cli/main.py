@@ -1,0 +1,65 @@
+"""The `rbm` command, and the one place where errors become messages and exit statuses."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from rbmcli.cli import check, init, listing, run, sweep
+from rbmcli.errors import RunError, SpecError
+from rbmcli.report.text import printable
+from rbmcli.version import VERSION
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+app.command()(run.run)
+app.command()(sweep.sweep)
+app.command()(check.check)
+app.command("list")(listing.list_plugins)
+app.command()(init.init)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"rbm {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _rbm(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Estimates with error bars that hold, for reflected Brownian motion, queues, chains and diffusions."""
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because a progress bar redirects it.
+        print(f"warning: {printable(record.getMessage())}", file=sys.stderr)
+
+
+def main() -> None:
+    log = logging.getLogger("rbmcli")
+    log.handlers, log.propagate = [_Warnings()], False
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="rbm")
+    except (SpecError, RunError) as error:
+        print(f"error: {printable(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, SpecError) else 1)
+    except SystemExit as ending:
+        if ending.code == 130:
+            print("Interrupted. Run the same command again to resume.", file=sys.stderr, flush=True)
+            sys.stdout.flush()
+            # A worker may be deep in a compilation, which a normal exit would wait for.
+            os._exit(130)
+        raise

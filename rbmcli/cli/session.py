@@ -1,0 +1,68 @@
+"""Runs loaded experiments for `run` and `sweep`, and prints their results."""
+
+from __future__ import annotations
+
+import json
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import typer
+
+from rbmcli.cli.options import Format
+from rbmcli.cli.progress import progress_bar
+from rbmcli.errors import SpecError, excerpt
+from rbmcli.report.console import show_results
+from rbmcli.report.text import printable
+from rbmcli.results.csv_format import to_csv
+from rbmcli.results.tables import Results
+from rbmcli.runner.executors import open_executor
+from rbmcli.runner.experiment import run_experiment
+from rbmcli.spec.experiment import Experiment
+
+
+def run_and_print(
+    experiments: Sequence[Experiment],
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    fresh: bool,
+    output: Format,
+) -> None:
+    _check_names_differ(experiments)
+    command, finished = shlex.join(["rbm", *sys.argv[1:]]), []
+    with open_executor(workers, scheduler) as executor:
+        for experiment in experiments:
+            with progress_bar(experiment.name) as report:
+                finished.append(run_experiment(experiment, executor, out, fresh, command, report))
+            if output == Format.table:
+                show_results(finished[-1])
+            print(printable(f"Results are in {out / experiment.name}"), file=sys.stderr)
+    if output != Format.table:
+        _print_rows(finished, output)
+    if any((results.estimates["status"] != "ok").any() for results in finished):
+        raise typer.Exit(3)
+
+
+def _check_names_differ(experiments: Sequence[Experiment]) -> None:
+    seen = set()
+    for experiment in experiments:
+        if experiment.name in seen:
+            error = SpecError(f"two specs are named {excerpt(experiment.name)}", "Rename one", ("name",))
+            raise experiment.tasks[0].locate(error)
+        seen.add(experiment.name)
+
+
+def _print_rows(finished: Sequence[Results], output: Format) -> None:
+    rows = pd.concat([results.estimates for results in finished], ignore_index=True)
+    if output == Format.csv:
+        text = to_csv(rows)
+        sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
+    else:
+        print(json.dumps(rows.astype(object).where(rows.notna(), None).to_dict("records"), indent=1))
+    if rows["bias"].isna().any():
+        print("Where `bias` is empty, the interval covers sampling error only.", file=sys.stderr)
+    for note in (note for results in finished for note in results.manifest["notes"]):
+        print(printable(note), file=sys.stderr)

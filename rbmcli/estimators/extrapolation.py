@@ -1,0 +1,86 @@
+"""Adds up a ladder of level differences, extrapolates past the finest, and bounds what is left."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rbmcli.arrays import Array
+
+# The share of the last difference that is never trusted, since terms of two orders can cancel by chance.
+_DISTRUST = 0.1
+
+
+@dataclass(frozen=True)
+class Level:
+    """Level 0 holds a scheme's values; each later level, its difference from the level before."""
+
+    samples: int
+    mean: Array
+    variance: Array
+    cost: float
+    """Of one sample."""
+
+    def rows(self, level: int, names: Sequence[str]) -> list[dict[str, Any]]:
+        """For `levels.csv`."""
+        return [
+            {
+                "level": level,
+                "measure": n,
+                "samples": self.samples,
+                "mean": m,
+                "variance": v,
+                "cost": self.cost,
+            }
+            for n, m, v in zip(names, self.mean, self.variance, strict=True)
+        ]
+
+
+class Extrapolation:
+    """The limit of at least three levels whose bias shrinks by a factor in `shrinkage` per level.
+
+    Two extrapolations bracket the limit. One takes the faster factor alone; the other fits a term of each
+    factor to the last two differences. They agree when the faster one is the true order, and part as the
+    measured order falls. The estimate is their midpoint and the bias half their distance. Both are linear
+    in the level means, so the standard errors need no approximation.
+    """
+
+    def __init__(self, levels: Sequence[Level], shrinkage: tuple[float, float]) -> None:
+        slow, fast = shrinkage
+        self.samples = np.array([level.samples for level in levels])
+        self.costs = np.array([max(level.cost, 1.0) for level in levels])
+        means = np.array([level.mean for level in levels])
+        variances = np.array([level.variance for level in levels])
+
+        half_distance = np.zeros(len(levels))
+        half_distance[-2:] = np.array([-1, fast]) / (2 * (slow - 1) * (fast - 1))
+        weights = 1 + half_distance
+        weights[-1] += 1 / (fast - 1)
+
+        self.value = _weighted(weights, means)
+        self.weighted_variances = weights[:, None] ** 2 * variances
+        shares = self.weighted_variances / self.samples[:, None]
+        self.std_error = np.sqrt(shares.sum(axis=0))
+        self.bias = abs(_weighted(half_distance, means)) + _DISTRUST * abs(means[-1])
+        half_distance[-1] += _DISTRUST
+        self.bias_error = np.sqrt(_weighted(half_distance**2 / self.samples, variances))
+        self.dof = satterthwaite(shares, self.samples)
+
+    def samples_for(self, std_error: Array) -> Array:
+        """Giles's cheapest allocation for each measure, and of those the largest at each level."""
+        spreads, roots = np.sqrt(self.weighted_variances), np.sqrt(self.costs)
+        return (spreads / roots[:, None] * _weighted(roots, spreads) / std_error**2).max(axis=1)
+
+
+def _weighted(weights: Array, rows: Array) -> Array:
+    return (weights[:, None] * rows).sum(axis=0)
+
+
+def satterthwaite(shares: Array, samples: Array) -> Array:
+    """The degrees of freedom of a sum of independent variance estimates, given along the first axis."""
+    with np.errstate(all="ignore"):
+        dof = 1 / _weighted(1 / (samples - 1), np.square(shares / shares.sum(axis=0)))
+    return np.where(np.isfinite(dof), dof, samples.sum() - 1)

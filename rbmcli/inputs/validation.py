@@ -1,0 +1,91 @@
+"""Turns pydantic's complaints into short messages with a remedy."""
+
+from __future__ import annotations
+
+import typing
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from rbmcli.errors import Key, SpecError, excerpt, suggest
+
+T = TypeVar("T", bound=BaseModel)
+
+_WANTED = {
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "finite_number": "a finite number",
+    "string_type": "text",
+    "bool_type": "true or false",
+    "list_type": "a list",
+    "dict_type": "a mapping of keys to values",
+    "model_type": "a mapping of keys to values",
+    "model_attributes_type": "a mapping of keys to values",
+    "greater_than": "a number above {gt:g}",
+    "greater_than_equal": "{ge:g} or more",
+    "less_than": "a number below {lt:g}",
+    "less_than_equal": "{le:g} or less",
+    "literal_error": "{expected}",
+}
+
+
+def validate(schema: type[T], keys: Any, folder: Path = Path()) -> T:
+    """`keys` as an instance of `schema`, or a `SpecError` about the first thing wrong."""
+    try:
+        return schema.model_validate(keys, context={"folder": folder})
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+        # A misspelt key also makes the right one missing; the misspelling is the cause.
+        first = next((error for error in errors if error["type"] == "extra_forbidden"), errors[0])
+        key = _written_key(keys, first)
+        alternatives = [error for error in errors if _written_key(keys, error)[: len(key)] == key]
+        if deeper := [e for e in alternatives if len(_written_key(keys, e)) > len(key)]:
+            raise _explain(schema, deeper[:1], _written_key(keys, deeper[0])) from None
+        raise _explain(schema, alternatives, key) from None
+
+
+def _written_key(value: Any, error: Any) -> Key:
+    """The error's location without the names that pydantic adds for the members of a union."""
+    key: list[str | int] = []
+    for part in error["loc"]:
+        if (isinstance(value, dict) and part in value) or (isinstance(value, list) and isinstance(part, int)):
+            key.append(part)
+            value = value[part]
+    return (*key, error["loc"][-1]) if error["type"] == "missing" else tuple(key)
+
+
+def _explain(schema: type[BaseModel], errors: list[Any], key: Key) -> SpecError:
+    for error in errors:
+        if isinstance(cause := error.get("ctx", {}).get("error"), SpecError):
+            return cause.under(*key)
+    error, context = errors[0], errors[0].get("ctx", {})
+    match error["type"]:
+        case "extra_forbidden":
+            return SpecError("unknown key", suggest(str(key[-1]), _keys_at(schema, key[:-1])), key)
+        case "missing":
+            return SpecError("this key is missing", "Add it", key)
+        case "union_tag_not_found":
+            return SpecError(f"the key {context['discriminator']} is missing", "Add it", key)
+        case "union_tag_invalid":
+            tags = context["expected_tags"].replace("'", "").split(", ")
+            return SpecError(f"{excerpt(context['tag'])} is unknown", suggest(context["tag"], tags), key)
+    wanted = [_WANTED[e["type"]].format(**e.get("ctx", {})) for e in errors if e["type"] in _WANTED]
+    given = "an empty value" if error["input"] is None else excerpt(error["input"])
+    if wanted:
+        return SpecError(f"{given} is not allowed here", f"Give {' or '.join(dict.fromkeys(wanted))}", key)
+    return SpecError(f"{given} is not allowed here", error["msg"].removeprefix("Value error, "), key)
+
+
+def _keys_at(schema: type[BaseModel], key: Key) -> list[str]:
+    schemas = [schema]
+    for name in (part for part in key if isinstance(part, str)):
+        fields = [s.model_fields[name] for s in schemas if name in s.model_fields]
+        schemas = [inner for field in fields for inner in _schemas_in(field.annotation)]
+    return list(dict.fromkeys(field.alias or name for s in schemas for name, field in s.model_fields.items()))
+
+
+def _schemas_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [schema for argument in typing.get_args(annotation) for schema in _schemas_in(argument)]

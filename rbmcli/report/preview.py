@@ -1,0 +1,76 @@
+"""What an experiment will do, without running it."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from rich.console import Console
+from rich.table import Table
+
+from rbmcli.report.text import console, plain_table, printable
+from rbmcli.spec.experiment import Experiment
+from rbmcli.spec.task import Task
+
+T = TypeVar("T")
+_log = logging.getLogger(__name__)
+_MOST_ROWS, _MOST_MODELS, _MOST_TASKS = 120, 4, 12
+
+
+def show_preview(experiment: Experiment) -> None:
+    out, tasks = console(), experiment.tasks
+    repeats = f", each run {experiment.replications:,} times" if experiment.replications > 1 else ""
+    count = f"{len(tasks):,} task{'s' if len(tasks) > 1 else ''}"
+    out.print(printable(f"{experiment.name}: valid, {count}{repeats}"), style="bold")
+    by_question = {task.question.digest: task for task in reversed(tasks)}
+    for task in _ends(list(by_question.values())[::-1], _MOST_MODELS):
+        _show_model(out, task)
+    out.print()
+    out.print(plain_table(_task_row(task) for task in _ends(tasks, _MOST_TASKS)))
+    if len(tasks) > _MOST_TASKS or len(by_question) > _MOST_MODELS:
+        out.print("Only the first and last of the sweep are shown.")
+    out.print("Cost is a rough count of random inputs; a core draws 1e8 to 1e9 a second.\n")
+
+
+def _ends(items: Sequence[T], most: int) -> list[T]:
+    return list(items) if len(items) <= most else [*items[: most // 2], *items[-most // 2 :]]
+
+
+def _show_model(out: Console, task: Task) -> None:
+    question = task.question
+    description = question.model.describe(question.time)
+    swept = {key: value for key, value in task.swept.items() if not key.startswith("estimators")}
+    summary = f"{question.kind}, dimension {question.model.dimension}, {len(question.measures):,} measures"
+    out.print()
+    out.print(_pairs({"model": summary, **swept, **description.facts}))
+    if description.rows and (len(description.rows) <= 12 or question.model.tables()):
+        out.print(plain_table(_ends(description.rows, _MOST_ROWS)))
+    for note in question.model.notes(question.measures):
+        out.print(printable(note))
+    for warning in question.model.warnings():
+        _log.warning("%s", warning)
+
+
+def _pairs(facts: Mapping[str, Any]) -> Table:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="dim", overflow="fold")
+    grid.add_column(overflow="fold")
+    for label, text in facts.items():
+        grid.add_row(printable(label), printable(text))
+    return grid
+
+
+def _task_row(task: Task) -> dict[str, Any]:
+    estimator, goal = task.estimator(), task.goal
+    tolerances = " or ".join(list(dict.fromkeys(map(str, goal.tolerances)))[:3])
+    aim = (
+        f"{goal.samples:,} samples" if goal.samples else "fixed" if estimator.fixed_work else f"±{tolerances}"
+    )
+    cost = estimator.rough_cost(goal.samples, goal.allowed)
+    return {
+        "task": task.label,
+        "goal": aim,
+        "cost": "set by a pilot" if cost is None else f"{cost:.1e}",
+        "plan": "; ".join(f"{label} {text}" for label, text in estimator.facts().items()),
+    }

@@ -1,0 +1,20 @@
+"""What `rbmcli.run` does."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from rbmcli.errors import SpecError
+from rbmcli.runner.executors import open_executor
+from rbmcli.runner.experiment import run_experiment
+from rbmcli.spec.experiment import Source, load
+
+
+def run_spec(source: Source, out: str | PathLike[str] | None, workers: int | None) -> pd.DataFrame:
+    if workers is not None and workers < 1:
+        raise SpecError(f"{workers} workers cannot run anything", "Give 1 or more", ("workers",))
+    with open_executor(workers) as executor:
+        return run_experiment(load(source), executor, None if out is None else Path(out)).estimates

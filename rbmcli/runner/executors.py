@@ -1,0 +1,56 @@
+"""Where batches run."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from rbmcli.estimators.base import Estimator
+from rbmcli.runner.batches import Batch
+
+T = TypeVar("T")
+Work = Callable[[Estimator[Any, Any], Batch, Callable[[], bool]], T]
+"""A module-level function of an estimator, a batch, and a test for whether the batch is still wanted."""
+
+
+class Executor(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many batches to keep submitted."""
+
+    def submit(
+        self, work: Work[T], estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable[[], bool]
+    ) -> Future[T]: ...
+
+
+class Threads:
+    """Kernels release the GIL, so threads use every core with nothing to copy."""
+
+    def __init__(self, pool: ThreadPoolExecutor, workers: int) -> None:
+        self._pool, self.slots = pool, workers
+
+    def submit(
+        self, work: Work[T], estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable[[], bool]
+    ) -> Future[T]:
+        return self._pool.submit(work, estimator, batch, cancelled)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def open_executor(workers: int | None, scheduler: str | None = None) -> Iterator[Executor]:
+    workers = workers or usable_cores()
+    pool = ThreadPoolExecutor(workers, "rbm")
+    try:
+        # BLAS's own threads would compete with ours, and their number can change the last digits.
+        with threadpool_limits(1, "blas"):
+            yield Threads(pool, workers)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,76 @@
+"""Intervals, and whether they meet the tolerance. Every estimator stops by this one rule."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv, stdtrit
+
+from rbmcli.arrays import Array
+from rbmcli.estimators.base import Estimates, Target
+from rbmcli.formula.measures import Measures
+from rbmcli.spec.task import Goal
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Arrays with an entry per measure."""
+
+    low: Array
+    high: Array
+    half_width: Array
+    allowed: Array
+    met: Array
+    unvaried: Array
+    """Every sample gave the same value, which proves nothing about rare ones."""
+    near_zero: Array
+    """The tolerance is relative and the interval holds zero, so no amount of work may meet it."""
+    target: Target
+
+    @property
+    def may_never_finish(self) -> bool:
+        return bool((self.met | self.unvaried | self.near_zero).all())
+
+
+def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
+    value, tail = estimates.value, (1 - goal.confidence) / 2
+    dof = estimates.samples - 1 if estimates.dof is None else estimates.dof
+    quantile = np.broadcast_to(stdtrit(np.maximum(dof, 1), 1 - tail), value.shape)
+    bias = np.nan_to_num(np.broadcast_to(estimates.bias, value.shape), posinf=np.inf)
+    constant = np.array([not read for read in measures.coordinates]) | estimates.certain
+    unvaried = (estimates.std_error == 0) & ~constant
+
+    below = above = np.where(unvaried, np.nan, quantile * estimates.std_error)
+    if (events := measures.probabilities & ~constant).any():
+        rare = _rare_event_margin(np.minimum(value, 1 - value), estimates, tail)
+        below = np.where(events & ((value > 0.5) | unvaried), np.fmax(below, rare), below)
+        above = np.where(events & ((value <= 0.5) | unvaried), np.fmax(above, rare), above)
+    low, high = value - below - bias, value + above + bias
+    low, high = (np.where(measures.probabilities, np.clip(end, 0, 1), end) for end in (low, high))
+
+    noise = np.maximum(below, above)
+    allowed = goal.allowed(value)
+    met = constant | (noise + bias <= allowed)
+    near_zero = goal.relative & ~met & (abs(value) <= noise + bias)
+
+    # Where the tolerance gives nothing to aim at, halve the interval and look again.
+    noise = np.where(np.isnan(noise), 1.0, noise)
+    aim = np.where(
+        near_zero | (unvaried & ~events), np.maximum((noise + bias) / 2, allowed * ~unvaried), allowed
+    )
+    target = Target(np.where(constant, np.inf, aim), quantile, noise / quantile)
+    return Assessment(low, high, np.maximum(below, above) + bias, allowed, met, unvaried, near_zero, target)
+
+
+def _rare_event_margin(probability: Array, estimates: Estimates, tail: float) -> Array:
+    """How far above its estimate a probability may lie, by Poisson's exact limit.
+
+    A normal interval is too short on that side when few events were seen. Their effective number is
+    (probability / std_error)^2, which also holds for weighted and time-averaged samples.
+    """
+    error = estimates.std_error
+    with np.errstate(all="ignore"):
+        events = np.clip(np.square(np.maximum(probability, 0) / error), 1, 1e8)
+    margin = error * (gammaincinv(events + 1, 1 - tail) - events) / np.sqrt(events)
+    return np.where(error == 0, -np.log(tail) / estimates.samples, margin)

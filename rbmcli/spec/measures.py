@@ -1,0 +1,68 @@
+"""Reads `measures` and gives each row its tolerance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from rbmcli import limits
+from rbmcli.errors import Key, SpecError, excerpt, suggest
+from rbmcli.formula.measures import Measure, Measures
+from rbmcli.models.base import Model
+from rbmcli.spec.schema import DEFAULT_TOLERANCE, Spec, Tolerance, as_text
+
+
+def read_measures(spec: Spec, model: Model) -> tuple[Measures, tuple[Tolerance, ...]]:
+    rows: dict[str, Measure] = {}
+    entry_of: dict[str, str] = {}
+    written = list(model.default_measures) if spec.measures is None else spec.measures
+    for key, name, text in _entries(written):
+        try:
+            if not isinstance(text, str):
+                raise SpecError(f"{excerpt(text)} is not a measure", "Give an expression such as y1 > 2")
+            for row in model.measure_rows(text.strip(), name):
+                if rows.setdefault(row.name, row) != row:
+                    raise SpecError(f"two measures are named {excerpt(row.name)}", "Rename one")
+                entry_of[row.name] = name or text.strip()
+            if len(rows) > limits.MEASURE_ROWS:
+                raise SpecError(f"the measures make over {limits.MEASURE_ROWS:,} rows", "Ask for fewer")
+        except SpecError as error:
+            raise error.under("measures", *key) from None
+    if not rows:
+        raise SpecError("there is nothing to estimate", "Name a measure, or remove the key", ("measures",))
+    return Measures(rows.values(), model.dimension), _tolerances(spec.tolerance, entry_of)
+
+
+def _entries(written: Any) -> Iterator[tuple[Key, str | None, Any]]:
+    if isinstance(written, dict):
+        yield from (((name,), name, as_text(text)) for name, text in written.items())
+    elif not isinstance(written, list):
+        yield (), None, as_text(written)
+    else:
+        for index, item in _rejoined(written):
+            if isinstance(item, dict):
+                yield from (((index, *key), name, text) for key, name, text in _entries(item))
+            else:
+                yield (index,), None, item
+
+
+def _rejoined(items: list[Any]) -> list[tuple[int, Any]]:
+    """YAML cuts `[max(y1, y2)]` at the comma."""
+    joined: list[tuple[int, Any]] = []
+    for index, item in enumerate(map(as_text, items)):
+        last = joined[-1][1] if joined else None
+        if isinstance(last, str) and isinstance(item, str) and last.count("(") > last.count(")"):
+            joined[-1] = joined[-1][0], f"{last}, {item}"
+        else:
+            joined.append((index, item))
+    return joined
+
+
+def _tolerances(written: Tolerance | dict[str, Tolerance], entry_of: dict[str, str]) -> tuple[Tolerance, ...]:
+    if isinstance(written, Tolerance):
+        return (written,) * len(entry_of)
+    known = dict.fromkeys([*entry_of.values(), *entry_of])
+    for name in written:
+        if name not in known:
+            raise SpecError("no measure has this name", suggest(name, known), ("tolerance", name))
+    return tuple(written.get(row, written.get(entry, DEFAULT_TOLERANCE)) for row, entry in entry_of.items())

@@ -1,0 +1,83 @@
+"""A sweep's axes, and the points of their product."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from pydantic import Field
+
+from rbmcli import limits
+from rbmcli.errors import Place, SpecError, excerpt
+from rbmcli.inputs.fields import Options, Positive
+from rbmcli.inputs.validation import validate
+from rbmcli.spec.overrides import Override
+
+Axis = list[Override]
+
+
+class Range(Options):
+    start: float = Field(alias="from")
+    to: float
+    step: Positive = 1
+
+
+def check_task_count(count: int) -> None:
+    if count > limits.TASKS:
+        problem = f"this makes more than {limits.TASKS:,} tasks, counting replications"
+        raise SpecError(problem, "Use fewer values, or split the experiment")
+
+
+def read_axes(sweep: Any, fallback: Place) -> list[Axis]:
+    axes = []
+    for path, written in (sweep or {}).items():
+        try:
+            if path.partition(".")[0] in ("name", "sweep", "replications"):
+                raise SpecError("this key cannot be swept", "Set it once, at the top of the spec")
+            values = _values(written)
+        except SpecError as error:
+            raise error.under("sweep", path) from None
+        axes.append([Override(path, value, sweep.places.get(path, fallback)) for value in values])
+    return axes
+
+
+def _values(written: Any) -> list[Any]:
+    if isinstance(written, dict):
+        return _range(validate(Range, written))
+    if not isinstance(written, list) or not written:
+        raise SpecError(f"{excerpt(written)} is not an axis", "Give a list of values, or {from, to, step}")
+    check_task_count(len(written))
+    seen = set()
+    for index, value in enumerate(written):
+        if repr(value) in seen:
+            raise SpecError(f"{excerpt(value)} is repeated", "Use `replications` to repeat a task", (index,))
+        seen.add(repr(value))
+    return written
+
+
+def _range(span: Range) -> list[Any]:
+    # In decimals, so that 0.01 + 2 * 0.01 is the 0.03 that a list would give, and the same task.
+    start, to, step = (Decimal(repr(value)) for value in (span.start, span.to, span.step))
+    if to < start:
+        raise SpecError("the range ends before it starts", "Make `to` at least `from`")
+    check_task_count(count := int((to - start) / step) + 1)
+    convert = int if float(start).is_integer() and float(step).is_integer() else float
+    return [convert(start + index * step) for index in range(count)]
+
+
+def owner(axis: Axis) -> str | None:
+    """The estimator that an axis belongs to, if it belongs to just one."""
+    parts = axis[0].path.split(".")
+    return parts[1] if parts[0] == "estimators" and len(parts) > 1 else None
+
+
+def count(axes: list[Axis], estimator: str | None) -> int:
+    """The number of points on the axes of one estimator, or on the shared axes for None."""
+    return math.prod(len(axis) for axis in axes if owner(axis) == estimator)
+
+
+def points(axes: list[Axis], estimator: str | None) -> Iterator[tuple[Override, ...]]:
+    return itertools.product(*(axis for axis in axes if owner(axis) == estimator))

@@ -1,0 +1,111 @@
+"""A task: one model, time, set of measures and estimator, with a goal."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from rbmcli.arrays import Array
+from rbmcli.errors import Place, SpecError
+from rbmcli.estimators.base import Estimator
+from rbmcli.formula.measures import Measures
+from rbmcli.inputs.fields import Options
+from rbmcli.inputs.located import locate
+from rbmcli.models.base import Model
+from rbmcli.spec.schema import Tolerance
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When a task is done. It is no part of the task's id, so a tighter goal adds to the work done."""
+
+    tolerances: tuple[Tolerance, ...]
+    confidence: float
+    samples: int | None
+    max_seconds: float | None
+
+    @cached_property
+    def relative(self) -> Array:
+        return np.array([tolerance.relative for tolerance in self.tolerances])
+
+    def allowed(self, estimates: Array) -> Array:
+        """The half-width that each measure may have."""
+        sizes = np.array([tolerance.size for tolerance in self.tolerances])
+        return sizes * np.where(self.relative, abs(estimates), 1.0)
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is asked, whichever estimator answers."""
+
+    kind: str
+    model: Model
+    time: float
+    measures: Measures
+    digest: str
+
+
+@dataclass(frozen=True)
+class Task:
+    question: Question
+    estimator_name: str
+    estimator_type: type[Estimator[Any, Any]]
+    options: Options
+    goal: Goal
+    seed: int | None
+    swept: dict[str, Any]
+    document: Any
+    source: Place
+
+    @property
+    def label(self) -> str:
+        swept = ", ".join(f"{key} = {value}" for key, value in self.swept.items())
+        return f"{self.estimator_name} ({swept})" if swept else self.estimator_name
+
+    def estimator(self) -> Estimator[Any, Any]:
+        question = self.question
+        return self.estimator_type(question.model, question.time, question.measures, self.options)
+
+    def id(self, drawn_seed: int) -> str:
+        """A hash of all that decides a batch's numbers. The letter keeps it text in a spreadsheet."""
+        seed = drawn_seed if self.seed is None else self.seed
+        method = self.estimator_name, self.estimator_type.version, self.options
+        return "t" + digest(self.question.digest, method, seed)[:15]
+
+    def locate(self, error: SpecError) -> SpecError:
+        return locate(error, self.document, self.source)
+
+
+def digest(*content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, default=_plain, sort_keys=True).encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        # Keys at their defaults are left out, so that a release may add a key and keep the ids.
+        fields = type(value).model_fields
+        return {name: item for name, item in value if not _is_default(item, fields[name].default)}
+    if isinstance(value, np.ndarray):
+        return value.shape, hashlib.sha256((value + 0.0).astype("<f8").tobytes()).hexdigest()
+    if dataclasses.is_dataclass(value):
+        return {
+            field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.compare
+        }
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a field of type {type(value).__name__} cannot identify a task; use plain values")
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    return (
+        isinstance(value, int | float | str | None)
+        and isinstance(default, int | float | str | None)
+        and value == default
+    )

@@ -1,0 +1,57 @@
+import logging
+import sys
+import textwrap
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from rbmcli.cli.main import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Ending:
+    status: int
+    stdout: str
+    stderr: str
+
+
+@pytest.fixture
+def rbm(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder: `rbm("run", "spec.yaml")`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+    log = logging.getLogger("rbmcli")
+    monkeypatch.setattr(log, "handlers", [])
+    monkeypatch.setattr(log, "propagate", True)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rbm", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return Ending(ending.value.code or 0, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes dedented text into the test's folder: `write("spec.yaml", text)`."""
+
+    def save(name, text):
+        path = tmp_path / name
+        path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+        return path
+
+    return save
