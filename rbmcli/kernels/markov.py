@@ -1,0 +1,148 @@
+"""Finite Markov chains. States count from 0, except in `advance`.
+
+A matrix arrives as `Rows`: where each row starts, then its positive entries' columns and running sums.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.kernels.chains.noise import keyed_uniform, record, uniform
+from rbmcli.kernels.jit import kernel
+
+Rows = tuple[Array, Array, Array]
+
+
+def sparse_rows(matrix: Array) -> Rows:
+    positive = matrix > 0
+    starts = np.append(0, np.cumsum(positive.sum(axis=1)))
+    return starts, np.nonzero(positive)[1].astype(np.int32), np.cumsum(matrix, axis=1)[positive]
+
+
+@kernel(forceinline=True)
+def successor(rows: Rows, state: int, u: float) -> int:
+    """The `u` quantile of the state's row."""
+    starts, columns, sums = rows
+    entry, count = starts[state], starts[state + 1] - starts[state]
+    while count > 1:
+        half = count // 2
+        entry += half * (sums[entry + half - 1] < u)
+        count -= half
+    return columns[entry]
+
+
+@kernel
+def advance(
+    rows: Rows, states: Array, first: int, steps: int, keys: Array, points: Array | None, trace: Array | None
+) -> None:
+    """The chain's step as `models.chains.base.Advance` describes it."""
+    for step in range(first, first + steps):
+        for lane in range(states.shape[1]):
+            u = uniform(keys, points, step, 0, lane)
+            states[0, lane] = 1 + successor(rows, int(states[0, lane]) - 1, u)
+        record(trace, step - first, states)
+
+
+@kernel
+def couple_from_the_past(
+    rows: Rows, monotone: bool, keys: Array, cap: int, budget: int, draws: Array
+) -> tuple[int, int, int, bool]:
+    """Fill `draws` in order, until `budget` transitions are spent or a draw takes over `cap`.
+
+    A draw's key fixes the random map of every past step, so starting earlier reuses the later maps.
+    Returns the draws made, the transitions, the random inputs, and whether the last draw hit the cap.
+    """
+    size = len(rows[0]) - 1
+    followed, seen = np.empty(size, np.int64), np.zeros(size, np.bool_)
+    work = inputs = 0
+    for draw in range(len(draws)):
+        past, alive, limit = 1, 0, work + cap
+        while alive != 1 and work <= limit:
+            if monotone:
+                alive, transitions, drawn = _follow_extremes(rows, keys[draw], past, followed)
+            else:
+                alive, transitions, drawn = _follow_all(rows, keys[draw], past, followed, seen)
+            past, work, inputs = 2 * past, work + transitions, inputs + drawn
+        draws[draw] = followed[0]
+        if alive != 1 or work > budget:
+            return draw + 1, work, inputs, alive != 1
+    return len(draws), work, inputs, False
+
+
+@kernel
+def _follow_extremes(rows: Rows, key: np.uint64, past: int, followed: Array) -> tuple[int, int, int]:
+    """One uniform a step keeps a monotone chain's paths in order, so all lie between these two."""
+    low, high = 0, len(followed) - 1
+    for step in range(-past, 0):
+        u = keyed_uniform(key, step, 0)
+        low, high = successor(rows, low, u), successor(rows, high, u)
+    followed[0] = low
+    return 1 if low == high else 2, 2 * past, past
+
+
+@kernel
+def _follow_all(rows: Rows, key: np.uint64, past: int, followed: Array, seen: Array) -> tuple[int, int, int]:
+    """Follows every state, and paths that have met as one.
+
+    On half the steps all states share a uniform, which merges similar rows at once but may never merge
+    others. On the rest each moves on its own or holds still, which merges any irreducible chain, periodic
+    or not. Holding still does not change the stationary law.
+    """
+    alive, work, inputs = len(followed), 0, 0
+    for state in range(alive):
+        followed[state] = state
+    for step in range(-past, 0):
+        common, kept = 2 * keyed_uniform(key, step, 0), 0
+        for path in range(alive):
+            state = followed[path]
+            u = common if common < 1 else 2 * keyed_uniform(key, step, 1 + state)
+            if u < 1:
+                state = successor(rows, state, u)
+            followed[kept] = state
+            kept += not seen[state]
+            seen[state] = True
+        for path in range(kept):
+            seen[followed[path]] = False
+        alive, work, inputs = kept, work + alive, inputs + 1 + alive * (common >= 1)
+    return alive, work, inputs
+
+
+@kernel
+def regenerate(rng: np.random.Generator, rows: Rows, chance: float, draws: Array) -> int:
+    """The state a geometric number of residual steps after a regeneration. Returns the inputs drawn.
+
+    The last row is the law at a regeneration, and the others are the residual chain's.
+    """
+    inputs = 0
+    for draw in range(len(draws)):
+        state = successor(rows, len(rows[0]) - 2, rng.random())
+        while rng.random() >= chance:
+            state = successor(rows, state, rng.random())
+            inputs += 2
+        draws[draw] = state
+    return inputs + 2 * len(draws)
+
+
+@kernel
+def stationary_law(matrix: Array) -> Array:
+    """By state reduction (Grassmann, Taksar, Heyman), which never subtracts. Overwrites `matrix`."""
+    size = len(matrix)
+    for last in range(size - 1, 0, -1):
+        leaving = 0.0
+        for j in range(last):
+            leaving += matrix[last, j]
+        for i in range(last):
+            if matrix[i, last] > 0:
+                matrix[i, last] = share = matrix[i, last] / leaving
+                for j in range(last):
+                    matrix[i, j] += share * matrix[last, j]
+    law = np.zeros(size)
+    law[0] = 1.0
+    for state in range(1, size):
+        for i in range(state):
+            law[state] += law[i] * matrix[i, state]
+        scale = 1 / (1 + law[state])  # Normalising as it goes avoids overflow.
+        for i in range(state + 1):
+            law[i] *= scale
+    return law
