@@ -36,7 +36,7 @@ OPERATIONS = {
 }
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _unless_nan(value: float, a: float, b: float) -> float:
     # A NaN must stay visible, and not be lost in a comparison.
     return np.nan if (a != a) | (b != b) else value
@@ -74,7 +74,7 @@ def execute(code: Array, registers: Array, lanes: int) -> None:
                 r[out, k] = _one_at_a_time(operation, r[a, k], r[b, k])
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _one_at_a_time(operation: int, a: float, b: float) -> float:
     """The operations that are rare, or that call the maths library and gain nothing from SIMD."""
     if operation == SIN:
