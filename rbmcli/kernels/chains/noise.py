@@ -12,6 +12,7 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.jit import kernel
 
 SOBOL_BITS = 30
+_TILE = 1024
 _SOBOL_CELL = 2.0**-SOBOL_BITS
 _BELOW_ONE = 1 - 2.0**-53
 _STEP_STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -33,8 +34,14 @@ def _unit(word: np.uint64) -> float:
 
 
 @kernel(forceinline=True)
+def key_at(key: np.uint64, step: int) -> np.uint64:
+    """The key whose step 0 is this key's `step`."""
+    return key + np.uint64(step) * _STEP_STRIDE
+
+
+@kernel(forceinline=True)
 def keyed_uniform(key: np.uint64, step: int, slot: int) -> float:
-    return _unit(mix(key + np.uint64(step + 1) * _STEP_STRIDE + np.uint64(slot) * _SLOT_STRIDE))
+    return _unit(mix(key_at(key, step + 1) + np.uint64(slot) * _SLOT_STRIDE))
 
 
 @kernel(forceinline=True)
@@ -50,6 +57,21 @@ def uniform(keys: Array, points: Array | None, step: int, slot: int, lane: int) 
     if points is None:
         return u
     return within_cell(points[step, slot, lane], u) if slot < points.shape[1] else u
+
+
+@kernel(forceinline=True)
+def new_tile(steps: int, lanes: int) -> Array:
+    """Room for the inputs of several steps, so that even one lane's are transformed a vector at a time."""
+    return np.empty((max(1, min(steps, _TILE // max(lanes, 1))), lanes))
+
+
+@kernel
+def fill(tile: Array, keys: Array, points: Array | None, first: int, steps: int, slot: int) -> Array:
+    """Fills the tile's first `steps` rows with uniforms, and returns them as one flat view."""
+    for index in range(steps):
+        for lane in range(len(keys)):
+            tile[index, lane] = uniform(keys, points, first + index, slot, lane)
+    return tile.reshape(tile.size)[: steps * len(keys)]
 
 
 @kernel(forceinline=True)

@@ -70,3 +70,9 @@ class ChainModel(Model):
 
     def default_estimators(self, time: float) -> list[str]:
         return ["debiased"] if time == STEADY else ["ddr"]
+
+
+class ScalarChainModel(ChainModel):
+    @property
+    def dimension(self) -> int:
+        return 1

@@ -1,0 +1,101 @@
+"""What the estimators for a chain at a step have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.estimators.base import Estimates, Evidence, OptionsT, Request, Series
+from rbmcli.estimators.chains import tails
+from rbmcli.estimators.chains.paths import Paths
+from rbmcli.estimators.sample_mean import MAIN, SampleMean
+from rbmcli.estimators.stream import Stream
+from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.models.chains.base import ChainModel
+
+PILOT = Series("pilot", 1, 1)
+BATCH_STEPS = 2**25
+_FIRST_STEPS = 2**22
+_MOST_BATCH = 2**16
+
+
+def add_to_runs(totals: Array, runs: Array, values: Array) -> None:
+    """Adds each column of `values` to the column of `totals` that `runs`, a rising sequence, names."""
+    named = np.arange(runs[0], runs[-1] + 1)
+    totals[:, named] += np.add.reduceat(values, np.searchsorted(runs, named), axis=1)
+
+
+class AtStep(SampleMean[ChainModel, OptionsT]):
+    """Averages independent samples of the measures after `steps` steps."""
+
+    needs = ChainModel
+    when = "time"
+    overhead = 1.0
+    """The time that an input takes, over the time of the chain's own step."""
+    fewest_samples = 24
+    """A sample that is itself a long average is nearly normal, so a few give an honest t interval."""
+
+    @property
+    def steps(self) -> int:
+        return self.model.steps(self.time)
+
+    @abstractmethod
+    def sample_cost(self) -> float:
+        """The expected inputs of one sample."""
+
+    @abstractmethod
+    def sample(self, paths: Paths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
+        """The moments of `size` samples as "values", and any others that the method keeps."""
+
+    def survey(self, paths: Paths) -> Array:
+        """What the pilot finds, in a method that asks for one."""
+        raise NotImplementedError
+
+    def settings(self, evidence: Evidence) -> dict[str, Any]:
+        return {}
+
+    def check(self) -> None:
+        tails.require_means(self.measures, self.model.tail_index(self.time))
+
+    def series(self, evidence: Evidence) -> Series:
+        work = self.sample_cost() * self.overhead * self.model.chain(self.time).effort + len(self.measures)
+        largest = max(1, min(int(BATCH_STEPS / work), _MOST_BATCH, BATCH_STEPS // 8 // len(self.measures)))
+        return Series(MAIN, min(largest, self._first_samples()), largest, self.settings(evidence))
+
+    def _first_samples(self) -> int:
+        affordable = int(_FIRST_STEPS / self.sample_cost())
+        return max(self.fewest_samples, min(self.first_samples, affordable))
+
+    def plan(self, evidence: Evidence, samples: int | None, stream: Stream) -> list[Request]:
+        wanted = samples or self._first_samples()
+        return self.pilot(evidence) or [Request(self.series(evidence), wanted, exact=samples is not None)]
+
+    def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float | None:
+        return None if samples is None else samples * self.sample_cost()
+
+    def facts(self) -> dict[str, str]:
+        return {"least cost": f"{self._first_samples() * self.sample_cost():.2g}"}
+
+    def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
+        paths = Paths(self.model.chain(self.time), self.measures, stream)
+        if series.name == PILOT.name:
+            variances = self.survey(paths)
+            return Summary(1, paths.cost, totals={"variances": variances})
+        moments = self.sample(paths, size, dict(series.settings))
+        return Summary(size, paths.cost, moments)
+
+    def combine(self, evidence: Evidence) -> Estimates | None:
+        if (estimates := super().combine(evidence)) is None:
+            return None
+        notes = tails.variance_notes(self.measures, self.model.tail_index(self.time))
+        estimates = replace(estimates, certain=self.model.deterministic, notes=notes)
+        return self.annotate(estimates, evidence)
+
+    def annotate(self, estimates: Estimates, evidence: Evidence) -> Estimates:
+        """Adds the method's own tables and notes."""
+        return estimates

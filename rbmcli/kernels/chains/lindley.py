@@ -1,0 +1,58 @@
+"""Lindley's recursion for first-come first-served queues, customer by customer."""
+
+from __future__ import annotations
+
+from rbmcli.arrays import Array
+from rbmcli.kernels.chains.noise import fill, new_tile, record
+from rbmcli.kernels.chains.variates import to_variates
+from rbmcli.kernels.jit import kernel
+
+
+@kernel
+def advance_wait(
+    laws: Array, states: Array, first: int, steps: int, keys: Array, points: Array | None, trace: Array | None
+) -> None:
+    """The wait before service. The rows of `laws` are the interarrival and service distributions."""
+    gaps, services = new_tile(steps, len(keys)), new_tile(steps, len(keys))
+    for done in range(0, steps, len(gaps)):
+        count = min(len(gaps), steps - done)
+        _draw(gaps, laws, 0, keys, points, first + done, count)
+        _draw(services, laws, 1, keys, points, first + done, count)
+        for index in range(count):
+            for lane in range(len(keys)):
+                states[0, lane] = max(states[0, lane] + (services[index, lane] - gaps[index, lane]), 0.0)
+            record(trace, done + index, states)
+
+
+@kernel
+def advance_fork_join(
+    laws: Array, states: Array, first: int, steps: int, keys: Array, points: Array | None, trace: Array | None
+) -> None:
+    """Row 0 of the state is a job's time in system, and row i its time at the server with law i."""
+    gaps, services, longest = (
+        new_tile(steps, len(keys)),
+        new_tile(steps, len(keys)),
+        new_tile(steps, len(keys)),
+    )
+    for done in range(0, steps, len(gaps)):
+        count = min(len(gaps), steps - done)
+        _draw(gaps, laws, 0, keys, points, first + done, count)
+        longest.fill(0.0)
+        for server in range(1, len(laws)):
+            _draw(services, laws, server, keys, points, first + done, count)
+            for index in range(count):
+                for lane in range(len(keys)):
+                    stay = max(states[server, lane] - gaps[index, lane], 0.0) + services[index, lane]
+                    states[server, lane] = stay
+                    longest[index, lane] = max(longest[index, lane], stay)
+        for index in range(count):
+            for lane in range(len(keys)):
+                states[0, lane] = longest[index, lane]
+            record(trace, done + index, states)
+
+
+@kernel
+def _draw(
+    tile: Array, laws: Array, slot: int, keys: Array, points: Array | None, first: int, steps: int
+) -> None:
+    to_variates(fill(tile, keys, points, first, steps, slot), laws[slot, 0], laws[slot, 1], laws[slot, 2])
