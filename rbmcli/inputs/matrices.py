@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,20 +13,25 @@ from rbmcli import limits
 from rbmcli.arrays import Array
 from rbmcli.errors import Key, SpecError, excerpt
 from rbmcli.inputs.fields import resolve_path
+from rbmcli.inputs.number_tables import Shape
 from rbmcli.inputs.tables import read_numbers
+from rbmcli.inputs.validation import number_remedy
 
 IDENTITY = "identity"
 
 
 def _number(value: Any, key: Key) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
-        raise SpecError(f"{excerpt(value)} is not a finite number", "Give a number", key)
+        raise SpecError(
+            f"{excerpt(value)} is not a finite number", number_remedy(value) or "Give a number", key
+        )
     return float(value)
 
 
 def _numbers(values: Any, key: Key) -> list[float]:
     if not isinstance(values, list) or not values:
-        raise SpecError(f"{excerpt(values)} is not a list of numbers", "Write it like [1, 0.5]", key)
+        remedy = "Write a matrix like [[1, 0], [-0.5, 1]]" if key else "Write it like [1, 0.5]"
+        raise SpecError(f"{excerpt(values)} is not a list of numbers", remedy, key)
     _check_size(len(values))
     return [_number(value, (*key, index)) for index, value in enumerate(values)]
 
@@ -34,24 +41,29 @@ def _check_size(size: int) -> None:
         raise SpecError(f"{size:,} coordinates are too many", f"Use at most {limits.DIMENSION:,}")
 
 
-def _from_file(written: str, info: ValidationInfo) -> Array:
+def _from_file(written: str, info: ValidationInfo, shape: Shape) -> Array:
     path = resolve_path(written, info)
-    if not path.suffix and not path.exists():
-        remedy = f"Give numbers, a .csv or .npy file, or '{IDENTITY}' for a matrix"
+    if not re.search(r"\.[A-Za-z]\w*$", written) and not os.path.exists(path):
+        like = "[-1, 0.5]" if shape == "vector" else f"[[1, 0], [-0.5, 1]] or '{IDENTITY}'"
+        remedy = f"Write it like {like}, or name a .csv, .xlsx or .npy file"
         raise SpecError(f"{excerpt(written)} is neither numbers nor a file", remedy)
-    values = read_numbers(path)
+    values = read_numbers(path, shape)
     if not values.size or not np.isfinite(values).all():
         raise SpecError(f"{path} has a missing or infinite number", "Give finite numbers only")
     _check_size(max(values.shape, default=1))
     return values
 
 
+def _size(values: Array) -> str:
+    return "{} rows of {} numbers".format(*values.shape)
+
+
 def _vector(value: Any, info: ValidationInfo) -> Array:
     if not isinstance(value, str):
         return np.array(_numbers(value, ()) if isinstance(value, list) else _number(value, ()))
-    values = _from_file(value, info)
+    values = _from_file(value, info, "vector")
     if values.size != max(values.shape, default=1):
-        raise SpecError(f"{value} holds a table of shape {values.shape}", "Give one row or one column")
+        raise SpecError(f"{value} holds {_size(values)}", "Give one row or one column")
     return values.ravel()
 
 
@@ -59,12 +71,13 @@ def _matrix(value: Any, info: ValidationInfo) -> Array | None:
     if value == IDENTITY:
         return None
     if isinstance(value, str):
-        values = np.atleast_2d(_from_file(value, info))
+        values = np.atleast_2d(_from_file(value, info, "matrix"))
         if values.shape != (len(values),) * 2:
-            raise SpecError(f"{value} holds a table of shape {values.shape}", "Give a square matrix")
+            raise SpecError(f"{value} holds {_size(values)}", "Give a square matrix")
         return values
     if not isinstance(value, list) or not value:
         return np.array([[_number(value, ())]])
+    _check_size(len(value))
     rows = [_numbers(row, (index,)) for index, row in enumerate(value)]
     for index, row in enumerate(rows):
         if len(row) != len(rows):

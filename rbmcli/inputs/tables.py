@@ -1,9 +1,10 @@
-"""Reads tables of numbers and tables with named columns."""
+"""Reads tables of numbers and tables with named columns, as people and their programs save them."""
 
 from __future__ import annotations
 
-import csv
-import io
+import hashlib
+import re
+import weakref
 from collections.abc import Collection
 from pathlib import Path
 
@@ -11,50 +12,79 @@ import numpy as np
 
 from rbmcli import limits
 from rbmcli.arrays import Array
-from rbmcli.errors import Place, SpecError, excerpt
-from rbmcli.inputs.located import LocatedDict, LocatedList
-from rbmcli.inputs.text import read_bytes, read_text
+from rbmcli.errors import SpecError
+from rbmcli.inputs import delimited, npy, workbooks
+from rbmcli.inputs.aligned import split_aligned
+from rbmcli.inputs.cells import Row, is_number
+from rbmcli.inputs.located import LocatedList
+from rbmcli.inputs.number_tables import Shape, find_numbers, numbers_score
+from rbmcli.inputs.record_tables import Columns, find_records
+from rbmcli.inputs.text import decode, read_bytes
+
+# As NumPy, Octave and MATLAB write them. A spreadsheet's error, such as #N/A, is not one.
+_COMMENT = re.compile(r"^[ \t]*(%|#(?![A-Z/0]+[!?]|N/A)).*", re.MULTILINE)
+# The tasks of a sweep share one array, and the file is parsed once.
+_IN_USE: weakref.WeakValueDictionary[tuple[bytes, Shape | None], Array] = weakref.WeakValueDictionary()
 
 
-def _rows(path: Path) -> list[tuple[Place, list[str]]]:
-    reader = csv.reader(io.StringIO(read_text(path, limits.TABLE_BYTES), newline=""))
-    rows = [(Place(str(path), reader.line_num), [cell.strip() for cell in row]) for row in reader]
-    if not (filled := [(place, cells) for place, cells in rows if any(cells)]):
-        raise SpecError(f"{path} is empty", "Fill it in")
-    return filled
+def read_numbers(path: Path, shape: Shape | None = None) -> Array:
+    """A text, `.xlsx` or `.npy` file of numbers, without its title and labels.
+
+    `shape` settles whether a first row or column that counts 0, 1, 2... is labels. The caller checks it.
+    """
+    content = read_bytes(path, limits.TABLE_BYTES)
+    key = hashlib.sha256(content).digest(), shape
+    if (values := _IN_USE.get(key)) is None:
+        values = _IN_USE[key] = _parse_numbers(content, path, shape)
+    return values
 
 
-def _number(cell: str, place: Place) -> float:
+def _parse_numbers(content: bytes, path: Path, shape: Shape | None) -> Array:
+    if content.startswith(npy.SIGNATURE) or path.suffix.lower() == ".npy":
+        return npy.read_npy(content, path)
+    if content.startswith(workbooks.SIGNATURE):
+        rows = workbooks.read_sheet(content, path, lambda rows: numbers_score([r.cells for r in rows]) >= 0)
+        return find_numbers(_not_empty(rows, path), "", shape)
+    text = _COMMENT.sub("", decode(content, path))
+    delimiter = delimited.best_delimiter(text, numbers_score)
+    rows = _not_empty(delimited.split(text, path, delimiter), path)
+    if shape == "vector" and delimiter == "," and (column := _decimal_comma_column(text, path, rows)):
+        return find_numbers(column, "\t", shape)
+    return find_numbers(rows, delimiter, shape)
+
+
+def _decimal_comma_column(text: str, path: Path, by_commas: list[Row]) -> list[Row] | None:
+    """A single column has no semicolon to show that its commas are decimal commas."""
+    rows = delimited.split(text, path, ";")
+    numeric = [row for row in rows if len(row.cells) == 1 and is_number(row.cells[0])]
+    if len(numeric) < 2 or numeric != rows[-len(numeric) :] or not any("," in r.cells[0] for r in numeric):
+        return None
     try:
-        return float(cell)
-    except ValueError:
-        raise SpecError(f"{excerpt(cell)} is not a number", "Write a number", place=place) from None
-
-
-def read_numbers(path: Path) -> Array:
-    """A CSV or `.npy` file of numbers, as an array."""
-    if path.suffix.lower() == ".npy":
-        try:
-            return np.load(io.BytesIO(read_bytes(path, limits.TABLE_BYTES)), allow_pickle=False).astype(float)
-        except SpecError:
-            raise
-        except (ValueError, EOFError):
-            raise SpecError(f"{path} is not an array of numbers", "Save it with numpy.save") from None
-    rows = _rows(path)
-    for place, cells in rows:
-        if len(cells) != len(rows[0][1]):
-            raise SpecError("this row's length differs from the first's", "Make them equal", place=place)
-    return np.array([[_number(cell, place) for cell in cells] for place, cells in rows])
+        other = find_numbers(by_commas, ",", "vector")
+    except SpecError:
+        return rows
+    # Nobody writes -0 in a column of its own, so -0,5 settles it.
+    if (1 in other.shape or other.shape == (2, 2)) and not np.signbit(other[other == 0]).any():
+        remedy = "Write decimal points, or put the numbers in one row"
+        raise SpecError("the commas may separate columns or decimals", remedy, place=numeric[0].place)
+    return rows
 
 
 def read_records(path: Path, text_columns: Collection[str], number_columns: Collection[str]) -> LocatedList:
     """A table with a header, as one mapping per row, without its empty cells. Unknown columns are kept."""
-    (_, header), *rows = _rows(path)
-    records = LocatedList()
-    for place, cells in rows:
-        record = LocatedDict()
-        for column, cell in zip(header, cells, strict=False):
-            if cell:
-                record.put(column, _number(cell, place) if column in number_columns else cell, place)
-        records.add(record, place)
-    return records
+    content, columns = read_bytes(path, limits.TABLE_BYTES), Columns(text_columns, number_columns)
+    if content.startswith(workbooks.SIGNATURE):
+        delimiter = ""
+        rows = workbooks.read_sheet(content, path, lambda rows: columns.score([r.cells for r in rows]) > 1)
+    else:
+        text = decode(content, path)
+        delimiter = delimited.best_delimiter(text, columns.score)
+        aligned = delimiter == delimited.SPACES
+        rows = split_aligned(text, path, columns.knows) if aligned else delimited.split(text, path, delimiter)
+    return find_records(_not_empty(rows, path), delimiter, columns)
+
+
+def _not_empty(rows: list[Row], path: Path) -> list[Row]:
+    if not rows:
+        raise SpecError(f"{path} is empty", "Fill it in")
+    return rows

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import typing
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from rbmcli.errors import Key, SpecError, excerpt, suggest
+from rbmcli.inputs.yaml_reader import plain_scalar
 
 T = TypeVar("T", bound=BaseModel)
 
@@ -26,7 +28,15 @@ _WANTED = {
     "greater_than_equal": "{ge:g} or more",
     "less_than": "a number below {lt:g}",
     "less_than_equal": "{le:g} or less",
+    "too_short": "at least {min_length} of them",
+    "too_long": "at most {max_length} of them",
     "literal_error": "{expected}",
+}
+_NUMBER_SLIPS = {
+    r"[-+]?[0-9]+,[0-9,.]+": "Write a decimal point, and no thousands separators",
+    r"[-+]?[0-9.]+ ?[/*^] ?[-+*0-9.^/ ]+": "Work it out: write 0.25 for 1/4, and 1e6 for 10^6",
+    r"[-+0-9.e]+([ ;]+[-+0-9.e]+)+": "Put commas between the numbers of a list",
+    r"[\u2212\u2013][0-9.]+": "Write the minus sign as a plain hyphen",
 }
 
 
@@ -49,7 +59,9 @@ def _written_key(value: Any, error: Any) -> Key:
     """The error's location without the names that pydantic adds for the members of a union."""
     key: list[str | int] = []
     for part in error["loc"]:
-        if (isinstance(value, dict) and part in value) or (isinstance(value, list) and isinstance(part, int)):
+        if (isinstance(value, dict) and part in value) or (
+            isinstance(value, list) and part in range(len(value))
+        ):
             key.append(part)
             value = value[part]
     return (*key, error["loc"][-1]) if error["type"] == "missing" else tuple(key)
@@ -62,7 +74,9 @@ def _explain(schema: type[BaseModel], errors: list[Any], key: Key) -> SpecError:
     error, context = errors[0], errors[0].get("ctx", {})
     match error["type"]:
         case "extra_forbidden":
-            return SpecError("unknown key", suggest(str(key[-1]), _keys_at(schema, key[:-1])), key)
+            name = str(error["loc"][-1])
+            remedy = suggest(name, _keys_at(schema, key[:-1]))
+            return SpecError("unknown key", "Put a space after the colon" if ":" in name else remedy, key)
         case "missing":
             return SpecError("this key is missing", "Add it", key)
         case "union_tag_not_found":
@@ -72,9 +86,23 @@ def _explain(schema: type[BaseModel], errors: list[Any], key: Key) -> SpecError:
             return SpecError(f"{excerpt(context['tag'])} is unknown", suggest(context["tag"], tags), key)
     wanted = [_WANTED[e["type"]].format(**e.get("ctx", {})) for e in errors if e["type"] in _WANTED]
     given = "an empty value" if error["input"] is None else excerpt(error["input"])
+    if {"float_type", "int_type"} & {e["type"] for e in errors} and (mend := number_remedy(error["input"])):
+        return SpecError(f"{given} is text, not a number", mend, key)
     if wanted:
         return SpecError(f"{given} is not allowed here", f"Give {' or '.join(dict.fromkeys(wanted))}", key)
     return SpecError(f"{given} is not allowed here", error["msg"].removeprefix("Value error, "), key)
+
+
+def number_remedy(value: Any) -> str | None:
+    """How to mend text that was plainly meant as a number."""
+    if not isinstance(value, str):
+        return None
+    if isinstance(plain_scalar(value), int | float):
+        return "Write it without quotes"
+    for pattern, remedy in _NUMBER_SLIPS.items():
+        if re.fullmatch(pattern, value[:200]):
+            return remedy
+    return None
 
 
 def _keys_at(schema: type[BaseModel], key: Key) -> list[str]:

@@ -1,0 +1,101 @@
+"""A table's rows of text cells, and the numbers written in them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from rbmcli import limits
+from rbmcli.errors import Place, SpecError, excerpt
+
+_NUMBER = re.compile(r"[-+\u2212]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+\u2212]?[0-9]+)?(?<!,)")
+_GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}(?:[.,\s'][0-9]{3})+(?:[.,][0-9]+)?")
+_MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+MOST_CELLS = limits.DIMENSION + limits.TITLE_ROWS
+"""Along either side of a table, with room for titles and labels."""
+
+
+class Row(NamedTuple):
+    place: Place
+    cells: list[str]
+    """Trimmed, and without the empty ones at the end."""
+
+
+class Stored(str):
+    """A number that a workbook holds as a number, so that its point is beyond doubt."""
+
+    __slots__ = ()
+
+
+def filled_rows(rows: Iterable[tuple[Place, Sequence[str]]]) -> list[Row]:
+    """The rows that hold anything, without the empty columns to their left."""
+    filled: list[Row] = []
+    for place, written in rows:
+        cells = [cell if isinstance(cell, Stored) else cell.strip() for cell in written]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            filled.append(Row(place, cells))
+        if max(len(filled), len(cells)) > MOST_CELLS:
+            raise too_large(place)
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in filled), default=0)
+    return [Row(place, cells[margin:]) for place, cells in filled] if margin else filled
+
+
+def too_large(place: Place) -> SpecError:
+    problem = f"the table has more than {limits.DIMENSION:,} rows or columns"
+    return SpecError(problem, "Use a smaller model", place=place)
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether these are the labels that pandas (from 0) or R (from 1) gives by default."""
+    first = int(cells[0] == "1") if cells else 0
+    return bool(cells) and all(cell == str(number) for number, cell in enumerate(cells, first))
+
+
+def number(cell: str, place: Place, column: str) -> float:
+    """Call `check_decimal_marks` on the whole table first: here a comma is a decimal comma."""
+    if is_number(cell) and math.isfinite(value := float(cell.replace(",", ".").replace("\u2212", "-"))):
+        return value
+    if not cell:
+        raise SpecError(f"column {column} is empty", "Write a number there, such as 0", place=place)
+    remedy = "Write a plain number, such as -0.25"
+    if _GROUPED.fullmatch(cell):
+        remedy = "Write it without thousands separators"
+    elif cell.endswith("%"):
+        remedy = "Write it as a fraction, such as 0.25"
+    raise SpecError(f"{excerpt(cell)} in column {column} is not a finite number", remedy, place=place)
+
+
+def check_decimal_marks(rows: Sequence[Row], delimiter: str) -> None:
+    """Refuse a table in which a point or a comma may separate thousands."""
+    usual = {";": ",", "": ""}.get(delimiter, ".")
+    point, comma = (_clearest(rows, mark) for mark in ".,")
+    if point and comma:
+        place, cell = comma if usual == "." else point
+        other = (point if usual == "." else comma)[1]
+        problem = f"{excerpt(cell)} and {excerpt(other)} use different decimal marks"
+        raise SpecError(problem, "Use one of them throughout, and no thousands separators", place=place)
+    for mark, found in ((".", point), (",", comma)):
+        if found and mark != usual and _MAYBE_THOUSANDS.fullmatch(found[1]):
+            place, cell = found
+            remedy = f"Write {cell.replace(mark, '')} for thousands, or {cell}0 for a decimal"
+            raise SpecError(f"{excerpt(cell)} is ambiguous", remedy, place=place)
+
+
+def _clearest(rows: Sequence[Row], mark: str) -> tuple[Place, str] | None:
+    """A number with this mark: if possible, one in which it can only be a decimal mark."""
+    doubtful = None
+    for place, cells in rows:
+        for cell in cells:
+            if mark in cell and not isinstance(cell, Stored) and is_number(cell):
+                if not _MAYBE_THOUSANDS.fullmatch(cell):
+                    return place, cell
+                doubtful = doubtful or (place, cell)
+    return doubtful
