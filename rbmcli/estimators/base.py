@@ -61,6 +61,9 @@ class Estimates:
     tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
     """Written as `<name>.csv`. Rows of `levels` hold level, measure, samples, mean, variance and cost."""
     notes: tuple[str, ...] = ()
+    """Shown with the results."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to doubt them, shown on standard error."""
     shortfall: str | None = None
     """Why the result is not what was asked, such as draws that hit a cap. Ends the task with exit 3."""
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rbmcli.arrays import Array
+from rbmcli.estimators.summary import Moments, Summary
 
 # The share of the last difference that is never trusted, since terms of two orders can cancel by chance.
 _DISTRUST = 0.1
@@ -23,6 +24,11 @@ class Level:
     variance: Array
     cost: float
     """Of one sample."""
+
+    @classmethod
+    def of(cls, summary: Summary, values: Moments | None = None) -> Level:
+        values = values or summary.moments["values"]
+        return cls(values.count, values.mean, values.variance, summary.cost / summary.samples)
 
     def rows(self, level: int, names: Sequence[str]) -> list[dict[str, Any]]:
         """For `levels.csv`."""
@@ -69,10 +75,11 @@ class Extrapolation:
         self.bias_error = np.sqrt(_weighted(half_distance**2 / self.samples, variances))
         self.dof = satterthwaite(shares, self.samples)
 
-    def samples_for(self, std_error: Array) -> Array:
-        """Giles's cheapest allocation for each measure, and of those the largest at each level."""
-        spreads, roots = np.sqrt(self.weighted_variances), np.sqrt(self.costs)
-        return (spreads / roots[:, None] * _weighted(roots, spreads) / std_error**2).max(axis=1)
+
+def allocate(variances: Array, costs: Array, std_error: Array) -> Array:
+    """Giles's cheapest samples per level for each measure, and of those the largest at each level."""
+    spreads, roots = np.sqrt(variances), np.sqrt(costs)
+    return (spreads / roots[:, None] * _weighted(roots, spreads) / std_error**2).max(axis=1)
 
 
 def _weighted(weights: Array, rows: Array) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Estimator, Evidence, ModelT, OptionsT, Request, Series, Target
-from rbmcli.estimators.extrapolation import Extrapolation, Level
+from rbmcli.estimators.extrapolation import Extrapolation, Level, allocate
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Summary
 
@@ -54,8 +54,7 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         return series.first_batch
 
     def level(self, summary: Summary) -> Level:
-        values = summary.moments["values"]
-        return Level(values.count, values.mean, values.variance, summary.cost / summary.samples)
+        return Level.of(summary)
 
     def plan(self, evidence: Evidence, samples: int | None, stream: Stream) -> list[Request]:
         if stage := self.pilot(evidence):
@@ -115,7 +114,8 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         )
         lasting = ladder.unseen_bias(self.most_levels)
         if np.any(lasting >= allowed):
-            return []
+            # No level helps; but the bound may rest on a few paths, which more would put in proportion.
+            return [Request(ladder.series(0), 2 * levels[0].samples)]
         clear_bias = np.maximum(limit.bias - 2 * limit.bias_error, 0) + unseen - lasting
         if (clear_bias > _BIAS_SHARE * (allowed - lasting)).any():
             return [self._start(ladder, len(levels))] if len(levels) < self.most_levels else []
@@ -125,7 +125,8 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         room = np.maximum(allowed - (limit.bias - noise) - unseen, (allowed - lasting) / 2)
         shrink = room / (target.quantile[rows] * target.std_error[rows] + noise + np.finfo(float).tiny)
         with np.errstate(all="ignore"):
-            wanted = 1.05 * limit.samples_for(np.where(limit.std_error > 0, shrink * limit.std_error, np.inf))
+            aim = np.where(limit.std_error > 0, shrink * limit.std_error, np.inf)
+            wanted = 1.05 * allocate(limit.weighted_variances, limit.costs, aim)
         # A measure that has not varied yet gives no allocation; it needs more of the cheapest samples.
         if (unvaried := unmet[rows] & (limit.std_error == 0)).any():
             wanted[0] = max(wanted[0], limit.samples[0] / min(shrink[unvaried].min(), 0.7))

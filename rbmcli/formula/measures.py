@@ -72,6 +72,11 @@ class Measures:
         """For each row, the coordinates it reads."""
         return [shapes.coordinates(row.formula, self.dim) for row in self.rows]
 
+    @cached_property
+    def lines(self) -> list[shapes.Affine | None]:
+        """For each row, its affine form if it has one."""
+        return [shapes.affine(row.formula, self.dim) for row in self.rows]
+
     def select(self, rows: Iterable[int]) -> Measures:
         return Measures((self.rows[row] for row in rows), self.dim)
 

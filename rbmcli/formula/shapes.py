@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rbmcli.arrays import Array
 from rbmcli.formula.evaluate import evaluate
 from rbmcli.formula.tree import COMPARISONS, Apply, Node, Variable, reduces_coordinates, variables
 
@@ -33,6 +34,10 @@ class Affine:
 
     offset: float
     weights: dict[int, float]
+
+    def at(self, states: Array) -> Array:
+        """For states with the coordinates along the first axis."""
+        return sum((w * states[i] for i, w in self.weights.items()), np.full(states.shape[1:], self.offset))
 
     def scaled(self, factor: float) -> Affine:
         return Affine(factor * self.offset, {i: factor * weight for i, weight in self.weights.items()})

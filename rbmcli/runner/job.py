@@ -133,12 +133,12 @@ class Job:
     def _warnings(self, estimates: Estimates | None, assessment: Assessment | None) -> list[str]:
         if self.status not in ("ok", "budget"):
             return []
-        warnings = []
+        warnings = list(estimates.warnings) if estimates else []
         if assessment is not None:
             asked = (
                 assessment if self.chasing else replace(assessment, near_zero=assessment.near_zero & False)
             )
-            warnings = advice.cautions(self.task, asked)
+            warnings += advice.cautions(self.task, asked)
         if estimates is not None and estimates.shortfall:
             return [estimates.shortfall, *warnings]
         if self._stuck and assessment is not None:

@@ -38,7 +38,8 @@ def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
     dof = estimates.samples - 1 if estimates.dof is None else estimates.dof
     quantile = np.broadcast_to(stdtrit(np.maximum(dof, 1), 1 - tail), value.shape)
     bias = np.nan_to_num(np.broadcast_to(estimates.bias, value.shape), posinf=np.inf)
-    constant = np.array([not read for read in measures.coordinates]) | estimates.certain
+    stateless = np.array([not read for read in measures.coordinates])
+    bias, constant = np.where(stateless, 0.0, bias), stateless | estimates.certain
     unvaried = (estimates.std_error == 0) & ~constant
 
     below = above = np.where(unvaried, np.nan, quantile * estimates.std_error)
@@ -51,7 +52,7 @@ def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
 
     noise = np.maximum(below, above)
     allowed = goal.allowed(value)
-    met = constant | (noise + bias <= allowed)
+    met = noise + bias <= allowed
     near_zero = goal.relative & ~met & (abs(value) <= noise + bias)
 
     # Where the tolerance gives nothing to aim at, halve the interval and look again.
@@ -59,7 +60,7 @@ def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
     aim = np.where(
         near_zero | (unvaried & ~events), np.maximum((noise + bias) / 2, allowed * ~unvaried), allowed
     )
-    target = Target(np.where(constant, np.inf, aim), quantile, noise / quantile)
+    target = Target(np.where(constant & met, np.inf, aim), quantile, noise / quantile)
     return Assessment(low, high, np.maximum(below, above) + bias, allowed, met, unvaried, near_zero, target)
 
 

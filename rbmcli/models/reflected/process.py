@@ -70,3 +70,47 @@ class Process:
         """Roughly how long a stable process remembers: a long line fills more slowly than one station."""
         draining = 2 * (self.inverse_reflection @ self.typical_sizes) / self.spare_capacity
         return float(max(self.time_scales.max(), draining.max())) or 1.0
+
+    @cached_property
+    def cancellation(self) -> Array:
+        """How many times larger than each spare capacity are the rates whose difference it is."""
+        rates = abs(self.drift) + abs(self.reflection) @ self.spare_capacity - self.spare_capacity
+        return self.inverse_reflection @ rates / self.spare_capacity
+
+    @cached_property
+    def noiseless(self) -> Array:
+        """Coordinates that no noise reaches."""
+        return self.inverse_reflection @ self.variances == 0
+
+    @cached_property
+    def pinned(self) -> Array:
+        """Coordinates of a stable process that end up at zero for ever."""
+        return (self.variances == 0) & ((self.drift <= 0) | (self.workload_variances == 0))
+
+    @cached_property
+    def fluid_pushes(self) -> Array:
+        """The rate of each `L_i` without noise, from zero: the spare capacity, if the process is stable."""
+        rates = np.maximum(self.spare_capacity, 0.0)
+        active = np.zeros(self.dim, dtype=bool)
+        while (
+            grown := active | (rates > 0) | (self.drift + self.reflection @ rates < 0)
+        ).sum() > active.sum():
+            active, rates = grown, np.zeros(self.dim)
+            rates[active] = np.linalg.solve(self.reflection[np.ix_(active, active)], -self.drift[active])
+        return np.maximum(rates, 0.0)
+
+    def local_time_scales(self, time: float) -> Array:
+        """Like `time_scales` for any process, over short times, and no longer than `time`."""
+        variances = np.where(self.variances > 0, self.variances, self.workload_variances)
+        with np.errstate(all="ignore"):
+            return np.fmin(variances / self.fluid_pushes**2, time)
+
+    def local_sizes(self, time: float) -> Array:
+        """A rough size for each coordinate at `time`."""
+        fluid = np.maximum(self.start + (self.drift + self.reflection @ self.fluid_pushes) * time, 0)
+        return self.units * np.sqrt(self.local_time_scales(time)) / 2 + fluid
+
+    def unreachable_start(self, time: float) -> Array:
+        """The part of each start that no path uses up by `time`, so that it only shifts the state."""
+        fall = np.maximum(-self.drift, 0) * time + 12 * np.sqrt(self.variances * time)
+        return np.maximum(self.start - self.inverse_reflection @ fall, 0.0)

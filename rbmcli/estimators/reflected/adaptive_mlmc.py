@@ -1,0 +1,104 @@
+"""Giles's multilevel method for a reflected Brownian motion at a time."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.estimators.base import Evidence, Series
+from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
+from rbmcli.estimators.reflected.bridging import (
+    REFINEMENT,
+    ROUNDING,
+    BridgeLevels,
+    Sensitivity,
+    Stage,
+    total_steps,
+    unresolved,
+)
+from rbmcli.estimators.stream import Stream
+from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.inputs.fields import Options
+
+_LEAST_STEPS, _STAGE_STEPS = 4, 12
+
+
+class AdaptiveMlmc(BridgeLevels[Options]):
+    """Giles's multilevel method, to a tolerance that includes the bias. The default at a time.
+
+    Paths reflect on each coordinate's sampled minimum, which is exact in one dimension and has order 1/2
+    to 1 otherwise. Steps shrink towards the end, so a time far beyond the model's own scales costs only its
+    logarithm. The cost grows as log(tolerance)^2 / tolerance^2 at worst for a Lipschitz measure.
+    """
+
+    when = "time"
+
+    @cached_property
+    def scales(self) -> Array:
+        return self.process.local_time_scales(self.time)
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        """The last resolves the fastest coordinate; each before it has steps four times as long."""
+        step = min(float(self.scales.min(where=self.scales > 0, initial=self.time)), self.time / _LEAST_STEPS)
+        stages, left = [], self.time
+        while left > 2 * _STAGE_STEPS * step:
+            stages.append(Stage(step, _STAGE_STEPS))
+            left, step = left - _STAGE_STEPS * step, step * REFINEMENT
+        steps = math.ceil(left / step * (1 - 1e-9))
+        return [Stage(left / steps, steps), *reversed(stages)]
+
+    def _series(self, level: int) -> Series:
+        return self.lane_series(f"level {level}", total_steps(self.stages, level), level=level)
+
+    def first_samples(self, series: Series, level: int) -> int:
+        return max(1024 >> level, 256)
+
+    def ladders(self, evidence: Evidence) -> list[Ladder]:
+        return [
+            Ladder(np.arange(len(self.measures)), self._series, functools.partial(self._unseen, evidence))
+        ]
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        return Sensitivity(self.measures, self.process.local_sizes(self.time))
+
+    def _unseen(self, evidence: Evidence, finest: int) -> Array:
+        # A coordinate last met its face about one of its own time scales before the end.
+        steps = np.clip(self.scales / _LEAST_STEPS, self.stages[-1].step, max(s.step for s in self.stages))
+        sizes = np.sqrt(self.process.variances * self.scales) / 2
+        errors = np.zeros(len(steps))
+        for step in np.unique(coarse := 2.0 ** np.ceil(np.log2(steps))):
+            errors[coarse == step] = self.influence[coarse == step] @ unresolved(
+                step / REFINEMENT**finest, sizes, self.scales
+            )
+        travel = (
+            abs(self.process.drift) * self.scales
+            + self.process.start
+            - self.process.unreachable_start(self.time)
+        )
+        errors += 16 * ROUNDING * (self.influence @ (travel + sizes))
+        return self._sensitivity.of(errors, evidence["level 0"].moments["values"].mean)
+
+    def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
+        level = series.settings["level"]
+        paths = self.coupled_paths(self.process.start, level, self.paths(size, stream))
+        for stage in self.stages:
+            stage.run(paths, level)
+        values = [self.measures.evaluate(states) for states in paths.states()]
+        return Summary(
+            size, paths.cost, {"values": Moments.of(values[0] - values[1] if level else values[0])}
+        )
+
+    def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float:
+        first = 256 * total_steps(self.stages, FIRST_LEVELS - 1)
+        later = (samples or 4 * self.rough_samples(allowed)) * total_steps(self.stages)
+        return 2 * self.model.dimension * (first + 3 * later)
+
+    def facts(self) -> dict[str, str]:
+        return {"coarsest steps": str(total_steps(self.stages))}

@@ -1,0 +1,164 @@
+"""Steady-state expectations from time averages, with the bias measured and extrapolated away."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.estimators.base import Evidence, Request, Series
+from rbmcli.estimators.extrapolation import Level
+from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
+from rbmcli.estimators.reflected import controls
+from rbmcli.estimators.reflected.bridging import REFINEMENT, ROUNDING, BridgeLevels, Sensitivity, unresolved
+from rbmcli.estimators.reflected.schedule import Schedule, bands, schedule
+from rbmcli.estimators.reflected.time_averages import time_averages
+from rbmcli.estimators.stream import Stream
+from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.formula.measures import Measures
+from rbmcli.inputs.fields import Options
+from rbmcli.kernels.reflected.blocks import Blocks
+from rbmcli.kernels.reflected.paths import Paths
+
+_PILOT = Series("pilot", 32, 32)
+# The upper chain starts at this many typical sizes, and has met the lower when within this share of one.
+_HIGH_START, _MET = 3, 0.01
+_LEAST_WARM_UP = 12
+
+
+class Ergodic(BridgeLevels[Options]):
+    """Corrected, controlled and extrapolated time averages. The default in steady state.
+
+    It needs no tuning, and its interval includes the bias. Chains reflect on each coordinate's sampled
+    minimum; martingales serve as controls; coupled steps h, h/4, ... measure the bias and its order; chains
+    from below and above show when the start is forgotten. The cost is linear in the dimension for structured
+    matrices, grows about as 1 / tolerance^2, and does not depend on the units.
+    """
+
+    when = "steady"
+
+    @cached_property
+    def rows_by_band(self) -> dict[int, Array]:
+        """A measure belongs with the slowest coordinate that it reads."""
+        scales = self.process.time_scales
+        of_rows = np.array([scales[read].max(initial=0.0) for read in self.measures.coordinates])
+        found = bands(of_rows, self.slowest)
+        return {int(band): np.flatnonzero(found == band) for band in np.unique(found)}
+
+    @cached_property
+    def measures_by_band(self) -> dict[int, Measures]:
+        return {band: self.measures.select(rows) for band, rows in self.rows_by_band.items()}
+
+    @cached_property
+    def _sensitivities(self) -> dict[int, Sensitivity]:
+        return {
+            band: Sensitivity(each, self.process.typical_sizes)
+            for band, each in self.measures_by_band.items()
+        }
+
+    @cached_property
+    def _upstream(self) -> Blocks:
+        return controls.upstream_blocks(self.process, self.influence, self.dynamics)
+
+    @cached_property
+    def _schedule(self) -> Callable[[float, int], Schedule]:
+        return functools.partial(schedule, self.process.time_scales, self.slowest)
+
+    def pilot(self, evidence: Evidence) -> list[Request]:
+        return [] if _PILOT.name in evidence else [Request(_PILOT, _PILOT.first_batch)]
+
+    def first_samples(self, series: Series, level: int) -> int:
+        return max(64 >> level, 16)
+
+    def level(self, summary: Summary) -> Level:
+        return Level.of(summary, summary.moments.get("values") or controls.controlled(summary.moments))
+
+    def ladders(self, evidence: Evidence) -> list[Ladder]:
+        warm_up = max(2 * float(evidence[_PILOT.name].maxima["meeting"]), _LEAST_WARM_UP * self.slowest)
+        return [self._ladder(evidence, band, warm_up) for band in self.rows_by_band]
+
+    def _ladder(self, evidence: Evidence, band: int, warm_up: float) -> Ladder:
+        plan = self._schedule(warm_up, band)
+
+        def series(level: int) -> Series:
+            name = f"band {band} level {level}"
+            return self.lane_series(name, plan.steps(level), band=band, level=level, warm_up=warm_up)
+
+        def unseen_bias(finest: int) -> Array:
+            first = evidence[series(0).name]
+            # What is left of the start fades within the window, over a few time scales of the band.
+            errors = first.totals["gap"] / first.samples / 4 + self._step_errors(
+                plan.window.step / REFINEMENT**finest
+            )
+            return self._sensitivities[band].of(errors, first.totals["values"] / first.samples)
+
+        return Ladder(self.rows_by_band[band], series, unseen_bias)
+
+    def _step_errors(self, step: float) -> Array:
+        """In each coordinate, from itself or others too fast for the step, and from rounded rates."""
+        process = self.process
+        sizes, spare = process.typical_sizes, process.spare_capacity
+        own = unresolved(step, process.variances / (2 * spare), process.variances / spare**2)
+        errors = self.influence @ np.maximum(own, unresolved(step, sizes, process.time_scales))
+        return errors + ROUNDING * sizes * process.cancellation
+
+    def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
+        paths = self.paths(size, stream)
+        if series.name == _PILOT.name:
+            return self._meet(paths)
+        band, level = series.settings["band"], series.settings["level"]
+        plan, measures = self._schedule(series.settings["warm_up"], band), self.measures_by_band[band]
+        if not level:
+            return self._first_level(paths, plan, measures)
+        self.coupled_paths(np.zeros(self.process.dim), level, paths)
+        for stage in plan.stages:
+            stage.run(paths, level)
+        stride = REFINEMENT**level
+        records = paths.observe(plan.window.step / stride, stride, plan.window.steps, REFINEMENT)
+        fine, coarse = time_averages(paths, records, measures).transpose(1, 0, 2)
+        return Summary(size, paths.cost, {"values": Moments.of(fine - coarse)})
+
+    def _from_both_sides(self, paths: Paths) -> None:
+        """Reflection is monotone, so chains that start in between stay in between."""
+        paths.add_chain(np.zeros(self.process.dim))
+        paths.add_chain(_HIGH_START * self.process.typical_sizes)
+
+    def _meet(self, paths: Paths) -> Summary:
+        """How long until the chains from below and above have met."""
+        self._from_both_sides(paths)
+        process, step, steps = self.process, self.slowest / 2, 0
+        # Rounding keeps a very fast coordinate from agreeing more closely than the second term.
+        close = _MET * process.typical_sizes + 1e-4 * paths.dynamics.units
+        while not steps or (_gaps(paths).mean(axis=1) > close).any():
+            paths.bridge(step, more := max(steps // 8, 2))
+            steps += more
+        return Summary(paths.count, paths.cost, maxima={"meeting": np.array(steps * step)})
+
+    def _first_level(self, paths: Paths, plan: Schedule, measures: Measures) -> Summary:
+        self._from_both_sides(paths)
+        for stage in plan.stages:
+            stage.run(paths, 0)
+        gap = _gaps(paths).sum(axis=1)
+        paths.drop_chain()
+        martingales = controls.Martingales(paths, self._upstream, plan.window.step)
+        records = map(martingales.add, paths.observe(plan.window.step, 1, plan.window.steps))
+        values = time_averages(paths, records, measures)[:, 0]
+        moments = controls.fold_moments(values, martingales.for_measures(measures, self.process))
+        return Summary(paths.count, paths.cost, moments, {"gap": gap, "values": values.sum(axis=1)})
+
+    def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float:
+        warm_up = _LEAST_WARM_UP * self.process.relaxation_time
+        steps = sum(self._schedule(warm_up, band).steps() for band in self.rows_by_band)
+        chains = (samples or self.rough_samples(allowed) / 8) + 12 * REFINEMENT**FIRST_LEVELS
+        return 2 * self.model.dimension * steps * chains
+
+    def facts(self) -> dict[str, str]:
+        return {"bands of time scales": str(len(self.rows_by_band))}
+
+
+def _gaps(paths: Paths) -> Array:
+    lower, upper = paths.states()
+    return abs(upper - lower)

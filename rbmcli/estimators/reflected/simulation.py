@@ -1,0 +1,71 @@
+"""What the time-stepping estimators share: the process in the kernels' terms, and batch sizes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.errors import SpecError
+from rbmcli.estimators.base import Estimator, OptionsT, Series
+from rbmcli.estimators.stream import Stream
+from rbmcli.kernels.lanes import LANES
+from rbmcli.kernels.normals import SEED_WORDS
+from rbmcli.kernels.reflected.dynamics import Dynamics
+from rbmcli.kernels.reflected.paths import Paths
+from rbmcli.models.reflected.base import ReflectedModel
+from rbmcli.models.reflected.process import Process
+
+_FIRST_BATCH_NORMALS, _LARGEST_BATCH_NORMALS, _BATCH_VALUES = 2**17, 2**26, 2**18
+
+
+class Stepper(Estimator[ReflectedModel, OptionsT]):
+    """An estimator that moves paths through time in the tuned kernels."""
+
+    needs = ReflectedModel
+
+    @cached_property
+    def process(self) -> Process:
+        return self.model.process()
+
+    @cached_property
+    def slowest(self) -> float:
+        """The longest time over which any coordinate's moves matter."""
+        return (float(self.process.time_scales.max()) or 1.0) if self.steady else self.time
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        process = self.process
+        units = process.units * math.sqrt(self.slowest)
+        feedback = float(np.diag(process.inverse_reflection).max())
+        return Dynamics(process.drift, process.covariance, process.reflection, units, feedback)
+
+    def paths(self, size: int, stream: Stream) -> Paths:
+        """With no chain yet."""
+        offset = None if self.steady else self.process.unreachable_start(self.time)
+        return Paths(self.dynamics, size, stream.words(SEED_WORDS), stream.checkpoint, offset)
+
+    def lane_series(self, name: str, steps: float, **settings: Any) -> Series:
+        """Batches in whole vectors of paths, each path `steps` long."""
+        vector_normals = LANES * self.model.dimension * max(steps, 1)
+        fitting = _BATCH_VALUES // (LANES * max(self.model.dimension, len(self.measures)))
+        largest = max(min(int(_LARGEST_BATCH_NORMALS / vector_normals), fitting), 1)
+        first = min(max(int(_FIRST_BATCH_NORMALS / vector_normals), 1), largest)
+        return Series(name, LANES * first, LANES * largest, settings)
+
+    def rough_samples(self, allowed: Callable[[Array], Array]) -> float:
+        """How many independent states the tolerance needs, if each measure varies as an exponential does."""
+        sizes = self.process.typical_sizes if self.steady else self.process.local_sizes(self.time)
+        quantiles = np.linspace(0.02, 0.98, 49)
+        try:
+            values = self.measures.evaluate(np.outer(sizes, -np.log(quantiles)))
+        except SpecError:
+            return 1e4
+        means = values.mean(axis=1)
+        with np.errstate(all="ignore"):
+            needed = 4 * values.var(axis=1) / allowed(means) ** 2
+        return float(np.max(needed, where=np.isfinite(needed), initial=1.0))

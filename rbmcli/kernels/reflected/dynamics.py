@@ -1,0 +1,56 @@
+"""A process in the kernels' terms: scaled to unit size for float32, with its structure found once."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.kernels.reflected import structure
+from rbmcli.kernels.reflected.step import Step
+from rbmcli.kernels.reflected.structure import RANK_ONE, Factor
+
+# An iteration stops when pushes move by less than this share of a step's noise.
+_SLACK = 1e-5
+
+
+class Dynamics:
+    """`units` holds a typical size for each coordinate, and `amplification` bounds inv(R) in those units."""
+
+    def __init__(
+        self, drift: Array, covariance: Array, reflection: Array, units: Array, amplification: float = 1.0
+    ) -> None:
+        self.dim = len(drift)
+        pushes = (np.eye(self.dim) - reflection) * units / units[:, None]
+        self._sizes = np.ones(self.dim)
+        if (parts := structure.rank_one_off_diagonal(pushes)) is not None:
+            self._sizes = np.median(parts[0]) / parts[0]
+            pushes *= self._sizes[:, None] / self._sizes
+        self.units = units / self._sizes
+        self.pushes = structure.find_pushes(pushes)
+        self._drift = drift / self.units
+        self._variances = np.diag(covariance) / self.units**2
+        # Over one unit of this time the noisiest coordinate moves by one of its units.
+        self._rate = float(self._variances.max()) or 1.0
+        self._factor = structure.find_factor(covariance / np.outer(self.units, self.units) / self._rate)
+        self._slack = _SLACK / amplification
+        loading = self._factor.loading[: self.dim]
+        self.defers_noise = bool(
+            self.pushes.kind == RANK_ONE and self._factor.is_rank_one and not np.ptp(loading)
+        )
+        self._steps: dict[float, tuple[Factor, Step]] = {}
+
+    def at_step(self, length: float) -> tuple[Factor, Step]:
+        if length not in self._steps:
+            root, factor = np.float32(math.sqrt(length * self._rate)), self._factor
+            blocks = factor.blocks._replace(values=factor.blocks.values * root)
+            factor = factor._replace(
+                diagonal=factor.diagonal * root, loading=factor.loading * root, blocks=blocks
+            )
+            floats = functools.partial(structure.floats, dim=self.dim)
+            slack = np.full(self.dim, self._slack * self._sizes.min() / self._sizes.max() * root)
+            step = Step(floats(self._drift * length), floats(self._variances * length), floats(slack))
+            self._steps[length] = factor, step
+        return self._steps[length]

@@ -1,0 +1,111 @@
+"""A batch of paths, with an optional coupled chain, advanced by the kernels a short call at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.kernels.lanes import LANES, aligned_zeros
+from rbmcli.kernels.reflected.blocks import padded_rows
+from rbmcli.kernels.reflected.bridged import BUFFERS, walk_bridged
+from rbmcli.kernels.reflected.dynamics import Dynamics
+from rbmcli.kernels.reflected.projected import walk_projected
+from rbmcli.kernels.reflected.step import new_scratch
+
+_CALL_NORMALS = 2**24
+_RECORD_VALUES = 2**17
+
+
+class Paths:
+    """A second chain steps once per `ratio` steps of the fine one. Everything is in the user's units."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        count: int,
+        words: Array,
+        checkpoint: Callable[[], None] = lambda: None,
+        offset: Array | None = None,
+    ) -> None:
+        self.dynamics, self.count = dynamics, count
+        self.cost = 0
+        # Kept out of float32, where a large start would swallow the increments.
+        self._offset = np.zeros(dynamics.dim) if offset is None else offset
+        self._words, self._checkpoint = words, checkpoint
+        self._groups, self._rows = math.ceil(count / LANES), padded_rows(dynamics.dim)
+        self._paths = aligned_zeros(self._groups, 0, self._rows)
+        self._scratch = new_scratch(dynamics.dim)
+        self._buffers = aligned_zeros(BUFFERS, self._rows)
+
+    def add_chain(self, start: Array) -> None:
+        """The first is the fine chain, and the second is coupled to it."""
+        chains = self._paths.shape[1]
+        paths = aligned_zeros(self._groups, chains + 1, self._rows)
+        paths[:, :chains] = self._paths
+        paths[:, chains, : self.dynamics.dim] = ((start - self._offset) / self.dynamics.units)[:, None]
+        self._paths = paths
+
+    def drop_chain(self) -> None:
+        paths = aligned_zeros(self._groups, 1, self._rows)
+        paths[:] = self._paths[:, :1]
+        self._paths = paths
+
+    def states(self) -> Array:
+        """Shape (chains, dim, count)."""
+        return self.unpack(self._paths[None])[:, :, 0] + self._offset[:, None]
+
+    def packed(self) -> Array:
+        """A copy of the first chain as the kernels hold it: (groups, rows, LANES)."""
+        copy = aligned_zeros(self._groups, self._rows)
+        copy[:] = self._paths[:, 0]
+        return copy
+
+    def unpack(self, record: Array) -> Array:
+        """From the kernels' (entries, groups, chains, rows, LANES) to (chains, dim, entries, count)."""
+        lanes = record[:, :, :, : self.dynamics.dim].transpose(2, 3, 0, 1, 4)
+        scaled = np.multiply(lanes, self.dynamics.units[:, None, None, None], order="C")
+        return scaled.reshape(*lanes.shape[:3], -1)[..., : self.count]
+
+    def _calls(self, rounds: int, ratio: int, inputs: int) -> Iterator[int]:
+        """Compiled code ignores Ctrl-C, so no call is long."""
+        most = max(_CALL_NORMALS // (self._groups * self._rows * LANES * ratio), 1)
+        for done in range(0, rounds, most):
+            self._checkpoint()
+            self.cost += (part := min(most, rounds - done)) * ratio * inputs * self.dynamics.dim * self.count
+            yield part
+
+    def project(self, step: float, steps: int, ratio: int = 1) -> None:
+        """By the plain scheme."""
+        dynamics, (factor, sized) = self.dynamics, self.dynamics.at_step(step)
+        for rounds in self._calls(steps // ratio, ratio, inputs=1):
+            arguments = dynamics.defers_noise, self._words, self._paths, ratio, rounds, self._scratch
+            walk_projected(factor, dynamics.pushes, sized, *arguments)
+
+    def bridge(self, step: float, steps: int, ratio: int = 1) -> None:
+        """By the bridge scheme."""
+        record = self._new_record(1)
+        for rounds in self._calls(steps // ratio, ratio, inputs=2):
+            self._bridge(step, ratio, rounds, record)
+
+    def observe(self, step: float, stride: int, entries: int, ratio: int = 1) -> Iterator[Array]:
+        """Bridges on, recording every `stride` steps. Yields the kernel's records, a few at a time."""
+        size = self._groups * self._rows * LANES
+        most = max(min(_RECORD_VALUES // size, _CALL_NORMALS // (size * stride), entries), 1)
+        record = self._new_record(most)
+        for done in range(0, entries, most):
+            part = record[: entries - done]
+            self._checkpoint()
+            self.cost += 2 * len(part) * stride * self.dynamics.dim * self.count
+            self._bridge(step, ratio, stride // ratio, part)
+            yield part
+
+    def _new_record(self, entries: int) -> Array:
+        return aligned_zeros(entries, self._groups, self._paths.shape[1] + 1, self._rows)
+
+    def _bridge(self, step: float, ratio: int, rounds: int, record: Array) -> None:
+        factor, sized = self.dynamics.at_step(step)
+        arguments = self._words, self._paths, ratio, rounds, record, self._buffers, self._scratch
+        walk_bridged(factor, self.dynamics.pushes, sized, *arguments)

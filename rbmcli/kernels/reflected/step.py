@@ -1,0 +1,38 @@
+"""The arrays that one time step reads and writes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.kernels.lanes import aligned_zeros
+from rbmcli.kernels.reflected.blocks import padded_rows
+
+
+class Step(NamedTuple):
+    """What depends on the step's length h, for each coordinate."""
+
+    drift: Array
+    variance: Array
+    slack: Array
+    """How far a push may still move when its iteration stops."""
+
+
+class Scratch(NamedTuple):
+    """One batch's working memory."""
+
+    normals: Array
+    push: Array
+    loss: Array
+    """What each coordinate loses to the others' pushes."""
+    slope: Array
+    active: Array
+    system: Array
+    """For the direct solve, which rarely runs; untouched pages cost no memory."""
+
+
+def new_scratch(dim: int) -> Scratch:
+    normals, push, loss, slope = aligned_zeros(4, padded_rows(dim))
+    return Scratch(normals, push, loss, slope, np.zeros(dim + 1, np.int32), np.empty((dim + 3, dim + 1)))
