@@ -6,7 +6,6 @@ motion from its closed form, with no bias; we are given only the drift and the v
 """
 
 import time
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -42,8 +41,9 @@ def theirs(tolerance: float, seed: int) -> float:
         strike_price=1,
         interest_rate=0.05,
     )
-    with warnings.catch_warnings(action="ignore"):
-        return float(qmcpy.CubMLMC(call, abs_tol=tolerance, alpha=1 - CONFIDENCE).integrate()[0])
+    # Its level differences are 0 for this option, and it fails if left to fit their rates.
+    method = qmcpy.CubMLMC(call, abs_tol=tolerance, alpha=1 - CONFIDENCE, alpha0=1, beta0=2, gamma0=1)
+    return float(method.integrate()[0])
 
 
 def measure(name: str, price: Callable[[float, int], float], tolerance: float, seeds: int) -> float:

@@ -11,7 +11,7 @@ from rbmcli.estimators.base import Estimates, Evidence, Series
 from rbmcli.estimators.diffusions.base import LevelOptions, Levels, largest_batch, never_random
 from rbmcli.estimators.multilevel import AdaptiveLevels, Ladder
 from rbmcli.estimators.stream import Stream
-from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.estimators.summary import Summary
 from rbmcli.models.diffusions.sde import Sde
 
 _FIRST_BATCH = 1024
@@ -21,13 +21,17 @@ class AdaptiveMlmc(Levels[LevelOptions], AdaptiveLevels[Sde, LevelOptions]):
     """Giles's multilevel method: halves the step and adds samples until the tolerance is met.
 
     The default for an sde at a time. With Milstein's scheme, or Giles and Szpruch's antithetic form of it
-    where noises interact, a continuous measure to within e costs of the order of e^-2. The remaining bias
-    is estimated, for weak orders from 1/2 to 1, and widens the interval.
+    where noises interact, a continuous measure to within e costs of the order of e^-2. The bias
+    is extrapolated away, and what may be left widens the interval.
     """
 
     options_type = LevelOptions
-    shrinkage = (math.sqrt(2), 2.0)
     most_levels = 18
+
+    @property
+    def shrinkage(self) -> tuple[float, float]:  # type: ignore[override]
+        """Smooth coefficients give weak order 1. Others may give as little as 1/2."""
+        return 2.0 if self.paths.diffusion.smooth else math.sqrt(2), 2.0
 
     def ladders(self, evidence: Evidence) -> list[Ladder]:
         return [Ladder(np.arange(len(self.measures)), self._series)]
@@ -41,7 +45,7 @@ class AdaptiveMlmc(Levels[LevelOptions], AdaptiveLevels[Sde, LevelOptions]):
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         level = series.settings["level"]
-        values = Moments.of(self.level_values(level, size, stream))
+        values = self.level_moments(level, size, stream)
         return Summary(size, size * self.level_cost(level), {"values": values})
 
     def combine(self, evidence: Evidence) -> Estimates | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from rbmcli.estimators.base import Estimator
 from rbmcli.estimators.diffusions.paths import Paths, Scheme
 from rbmcli.estimators.diffusions.time_scale import fewest_steps
 from rbmcli.estimators.stream import Stream
+from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Options, Positive
 from rbmcli.models.diffusions.diffusion import Diffusion
 from rbmcli.models.diffusions.sde import Sde
@@ -79,10 +81,13 @@ class Levels(Estimator[Sde, LevelOptionsT]):
     def level_cost(self, level: int) -> int:
         return (self.coarsest_steps << level) * self.paths.diffusion.noises
 
-    def level_values(self, level: int, size: int, stream: Stream) -> Array:
-        """Independent samples of one level, of shape (measures, size)."""
+    def level_values(self, level: int, size: int, stream: Stream) -> Iterator[Array]:
+        """Independent samples of one level, in blocks of shape (measures, samples)."""
         blocks = self.paths.blocks(self.time, self.coarsest_steps << level, size, stream, coupled=level > 0)
-        return np.hstack([correction(self.measures.evaluate(states)) for states in blocks])
+        return (correction(self.measures.evaluate(states)) for states in blocks)
+
+    def level_moments(self, level: int, size: int, stream: Stream) -> Moments:
+        return functools.reduce(Moments.merge, map(Moments.of, self.level_values(level, size, stream)))
 
 
 def correction(values: Array) -> Array:

@@ -76,14 +76,14 @@ class Debiased(Levels[DebiasedOptions], SampleMean[Sde, DebiasedOptions]):
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         if series.name == _PILOT:
             levels = range(_PILOT_LEVELS)
-            moments = {str(k): Moments.of(self.level_values(k, size, stream.child(k))) for k in levels}
+            moments = {str(k): self.level_moments(k, size, stream.child(k)) for k in levels}
             return Summary(size, size * sum(map(self.level_cost, levels)), moments)
 
         # The samples are sorted by depth, so those that reach a level are the first `count`.
         onward, rng = series.settings["onward"], stream.generator()
         values, count, chance, cost = np.zeros((len(self.measures), size)), size, 1.0, size
         for level in itertools.count():
-            values[:, :count] += self.level_values(level, count, stream.child(level)) / chance
+            values[:, :count] += np.hstack([*self.level_values(level, count, stream.child(level))]) / chance
             cost += count * self.level_cost(level)
             going_on = onward[min(level, len(onward) - 1)]
             count, chance = int(rng.binomial(count, going_on)), chance * going_on
@@ -99,7 +99,7 @@ class Debiased(Levels[DebiasedOptions], SampleMean[Sde, DebiasedOptions]):
             estimates,
             certain=diffusion.stuck,
             tables={"levels": self._level_rows(evidence)},
-            notes=self._warnings(law.rates),
+            warnings=self._warnings(law.rates),
         )
 
     def _level_rows(self, evidence: Evidence) -> list[dict[str, Any]]:
@@ -116,7 +116,7 @@ class Debiased(Levels[DebiasedOptions], SampleMean[Sde, DebiasedOptions]):
         names = listed(excerpt(self.measures.names[row]) for row in slow)
         remedy = "`scheme: milstein`" if self.options.scheme == "euler" else "exact"
         return (
-            f"Warning: for {names}, the levels' variances fall like the step to the power {rates.min():.2f}, "
+            f"For {names}, the levels' variances fall like the step to the power {rates.min():.2f}, "
             "not clearly faster than their costs grow. At 1 or less the variance or the cost is infinite, "
             f"and the interval may be too narrow. Use adaptive-mlmc, or {remedy} where it fits.",
         )

@@ -15,6 +15,8 @@ from rbmcli.formula.algebra import ONE, build, total
 from rbmcli.formula.derivative import derivatives
 from rbmcli.formula.tree import Node, Variable
 from rbmcli.kernels.diffusions.stepping import advance
+from rbmcli.kernels.lanes import LANES, aligned_zeros
+from rbmcli.kernels.normals import SEED_WORDS, draw
 from rbmcli.models.diffusions.diffusion import TIME, Coefficient, Diffusion
 from rbmcli.models.diffusions.program import Program
 
@@ -22,9 +24,27 @@ Scheme = Literal["euler", "milstein"]
 
 _STEP = Variable("step")
 _CHUNK_NORMALS = 2**16
-_BLOCK_PATHS = 2**12
+# Arrays this small stay in cache, and are allocated without asking the system for pages.
+_BLOCK_VALUES = 2**13
 # How a path reads the fine steps' noise: how many it adds up, and whether it swaps them in pairs.
 _FINE, _COARSE, _ANTITHETIC = (1, 0), (2, 0), (1, 1)
+
+
+class Noise:
+    """A stream's standard normals, from the vectorised generator."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream, self._words, self._buffer = stream, stream.words(SEED_WORDS), aligned_zeros(0)
+
+    def normals(self, *shape: int) -> Array:
+        """The next ones, which the call after overwrites."""
+        self._stream.checkpoint()
+        count = math.prod(shape)
+        rows = 2 * math.ceil(count / (2 * LANES))
+        if len(self._buffer) < rows:
+            self._buffer = aligned_zeros(rows)
+        draw(self._words, self._buffer[:rows], self._buffer[:0], 1)
+        return self._buffer.reshape(-1)[:count].reshape(shape)
 
 
 class Paths:
@@ -45,9 +65,9 @@ class Paths:
     def starts(self, size: int) -> Array:
         return np.repeat(self.diffusion.start[:, None], size, axis=1)
 
-    def move(self, states: Array, start: float, end: float, steps: int, stream: Stream) -> None:
+    def move(self, states: Array, start: float, end: float, steps: int, noise: Noise) -> None:
         """Take `states`, of shape (dim, paths), from time `start` to `end` in place."""
-        self._run([states], [_FINE], start, end, steps, stream)
+        self._run([states], [_FINE], start, end, steps, noise)
 
     def blocks(self, time: float, steps: int, size: int, stream: Stream, coupled: bool) -> Iterator[Array]:
         """Endpoints of shape (dim, versions, paths), for a block of the `size` paths at a time.
@@ -57,10 +77,10 @@ class Paths:
         """
         twins = [_ANTITHETIC, _COARSE] if self.antithetic else [_COARSE]
         readings = [_FINE, *twins] if coupled else [_FINE]
-        block = max(_BLOCK_PATHS, _CHUNK_NORMALS // (steps * self.diffusion.dim))
+        block, noise = max(_BLOCK_VALUES // self.diffusion.dim, 256), Noise(stream)
         for first in range(0, size, block):
             states = [self.starts(min(block, size - first)) for _ in readings]
-            self._run(states, readings, 0.0, time, steps, stream.child(first))
+            self._run(states, readings, 0.0, time, steps, noise)
             yield np.stack(states, axis=1)
 
     def _run(
@@ -70,15 +90,14 @@ class Paths:
         start: float,
         end: float,
         steps: int,
-        stream: Stream,
+        noise: Noise,
     ) -> None:
         paths, noises, step = versions[0].shape[1], self.diffusion.noises, (end - start) / steps
-        program, rng = self._program, stream.generator()
+        program = self._program
         machine = program.code, program.registers(paths), program.outputs
         chunk = 2 * math.ceil(_CHUNK_NORMALS / (2 * noises * paths))
         for done in range(0, steps, chunk):
-            stream.checkpoint()
-            normals = rng.standard_normal((min(chunk, steps - done), noises, paths))
+            normals = noise.normals(min(chunk, steps - done), noises, paths)
             now = start + done * step
             for states, (span, swap) in zip(versions, readings, strict=True):
                 index, path = advance(*machine, states, normals, now, span * step, span, swap)
@@ -112,10 +131,10 @@ class Paths:
 def _step(diffusion: Diffusion, increments: list[Variable], milstein: bool) -> list[Node]:
     """The next state, as formulas."""
     rates = [[entry.formula] for entry in diffusion.drift]
-    noise: list[list[Node]] = [[] for _ in diffusion.variables]
+    shocks: list[list[Node]] = [[] for _ in diffusion.variables]
     for entry in diffusion.volatility:
-        noise[entry.row].append(build("*", entry.formula, increments[entry.noise or 0]))
-    kicks = [total(terms) for terms in noise]
+        shocks[entry.row].append(build("*", entry.formula, increments[entry.noise or 0]))
+    kicks = [total(terms) for terms in shocks]
     if milstein:
         # The term (dB_j dB_k - [j = k] h) / 2 times the derivative of column k along column j, summed.
         bends = derivatives(kicks, dict(zip(diffusion.variables, kicks, strict=True)))

@@ -12,7 +12,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
-from rbmcli.estimators.diffusions.paths import Paths
+from rbmcli.estimators.diffusions.paths import Noise, Paths
 from rbmcli.estimators.stream import Stream
 from rbmcli.models.diffusions.diffusion import Diffusion
 
@@ -36,10 +36,10 @@ def fewest_steps(diffusion: Diffusion, time: float) -> int:
 def _steps_needed(paths: Paths, time: float, steps: int) -> float:
     """Judged from trial paths of `steps` steps; infinite if they blow up."""
     stream, states = Stream(("time scale",)), paths.starts(_PATHS)
-    visited, leg = [states.copy()], time / _STOPS
+    visited, leg, noise = [states.copy()], time / _STOPS, Noise(stream)
     try:
         for stop in range(_STOPS):
-            paths.move(states, stop * leg, (stop + 1) * leg, steps // _STOPS, stream.child(stop))
+            paths.move(states, stop * leg, (stop + 1) * leg, steps // _STOPS, noise)
             visited.append(states.copy())
     except SpecError:
         return math.inf

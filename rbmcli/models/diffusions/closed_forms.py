@@ -106,11 +106,10 @@ def _normal_expectation(formula: Node, quantile: Quantile) -> float:
     for switch in _switches(formula):
         signs = value(switch, grid) > 0
         crossing = np.flatnonzero(signs[:-1] != signs[1:])
-        low, high = grid[crossing], grid[crossing + 1]
-        for _ in range(60):
-            middle = (low + high) / 2
-            before = (value(switch, middle) > 0) == signs[crossing]
-            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        low, width = grid[crossing], grid[1] - grid[0]
+        while (width := width / 128) > 1e-16:
+            before = (value(switch, low + width * np.arange(1, 128)[:, None]) > 0) == signs[crossing]
+            low = low + width * before.sum(axis=0)
         edges.append(low)
     ends = np.unique(np.concatenate(edges))
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.errors import Key, listed
-from rbmcli.formula.algebra import reads
+from rbmcli.formula.algebra import fold, reads
 from rbmcli.formula.shapes import coordinate
-from rbmcli.formula.tree import COMPARISONS, Node, Variable
+from rbmcli.formula.tree import COMPARISONS, Apply, Constant, Node, Variable
 from rbmcli.models.diffusions.program import Program
 
 TIME = Variable("t")
@@ -77,6 +77,11 @@ class Diffusion:
         return any(self.coordinates(e) and not self._reads[e].isdisjoint(COMPARISONS) for e in entries)
 
     @cached_property
+    def smooth(self) -> bool:
+        """Whether the formulas are plainly free of jumps, kinks and roots."""
+        return all(fold([entry.formula for entry in self.coefficients], _is_smooth))
+
+    @cached_property
     def _couplings(self) -> set[tuple[int | None, int | None]]:
         """The pairs (j, k) such that noise j moves the coefficient of noise k."""
         driving: list[set[int | None]] = [set() for _ in range(self.dim)]
@@ -115,3 +120,12 @@ class Diffusion:
             return f"y = {state[0]:.6g}"
         shown = (entry and self.coordinates(entry)) or range(self.dim)
         return listed(f"y{i + 1} = {state[i]:.6g}" for i in shown)
+
+
+def _is_smooth(node: Node, inside: list[bool]) -> bool:
+    match node:
+        case Apply("^", (_, Constant(power))):
+            return power.is_integer() and all(inside)
+        case Apply(operator):
+            return operator in ("+", "-", "*", "/", "exp", "sin", "cos") and all(inside)
+    return True

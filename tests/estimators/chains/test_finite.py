@@ -96,3 +96,8 @@ def test_bad_input_is_named(rbm, write, keys, message):
     assert ending.status == 2
     assert "spec.yaml, line 2" in ending.stderr
     assert message in " ".join(ending.stderr.split())
+
+
+@pytest.mark.parametrize("estimator", ["mc", "rdr", "ddr", "truncated-mlmc", "qmc"])
+def test_the_estimators_for_chains_serve_it_at_a_step(estimator):
+    assert_agrees(run(CHAINS["monotone"], start=8, time=12, estimators=estimator, tolerance="2%"))

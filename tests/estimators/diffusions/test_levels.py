@@ -76,9 +76,9 @@ def test_euler_reads_a_steady_state_at_its_horizon():
 
 
 def test_an_equation_with_no_noise_gets_an_interval_from_its_bias():
-    [row] = run(sde("-y", 0, 1, estimators=None, tolerance="1%")).itertuples()
+    [row] = run(sde("-y", 0, 1, estimators=None, tolerance=1e-4)).itertuples()
     assert row.std_error == 0
-    assert row.ci_low < math.exp(-1) < row.ci_high
+    assert row.ci_low < math.exp(-1) < row.ci_high <= row.ci_low + 2e-4
     assert row.status == "ok"
 
 
@@ -105,7 +105,7 @@ def test_debiased_warns_of_infinite_variance_or_cost(rbm, write, measure, option
     write("spec.yaml", f"{model}\nmeasures: [{measure}]\nestimators:\n  debiased: {{{options}}}")
     ending = rbm("run", "spec.yaml", "--workers", 1)
     assert ending.status == 0
-    assert ("infinite" in ending.stdout + ending.stderr) == warns
+    assert ("infinite" in ending.stderr) == warns
 
 
 @pytest.mark.parametrize("estimator", STEPPING)

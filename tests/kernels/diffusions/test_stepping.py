@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rbmcli.estimators.diffusions import paths as module
-from rbmcli.estimators.diffusions.paths import Paths
+from rbmcli.estimators.diffusions.paths import Noise, Paths
 from rbmcli.estimators.stream import Stream
 from rbmcli.models.diffusions.sde import Sde
 
@@ -35,9 +35,11 @@ def twin(increments, step, milstein):
 @pytest.mark.parametrize("chunk", [100, 2**16])
 def test_fine_antithetic_and_coarse_paths_match_the_twin(scheme, chunk, monkeypatch):
     monkeypatch.setattr(module, "_CHUNK_NORMALS", chunk)
+    drawn, draw = [], Noise.normals
+    monkeypatch.setattr(Noise, "normals", lambda *call: drawn.append(draw(*call).copy()) or drawn[-1])
     stream, steps, size, step = Stream((1,)), 8, 300, 0.5 / 8
     [states] = Paths(MODEL.diffusion(), scheme).blocks(0.5, steps, size, stream, coupled=True)
-    fine = np.sqrt(step) * stream.child(0).generator().standard_normal((steps, 3, size))
+    fine = np.sqrt(step) * np.concatenate(drawn, dtype=float)
     milstein = scheme == "milstein"
     expected = [twin(fine, step, milstein)]
     if milstein:
