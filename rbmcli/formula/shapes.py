@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula.evaluate import evaluate
-from rbmcli.formula.tree import COMPARISONS, Apply, Node, Variable, reduces_coordinates, variables
+from rbmcli.formula.tree import COMPARISONS, Apply, Constant, Node, Variable, reduces_coordinates, variables
 
 STATE = Variable("y")
+_COMBINE_BOUNDS: dict[str, Any] = {"+": sum, "*": np.prod, "max": max, "min": min, "mean": np.mean}
 
 
 def coordinate(index: int) -> Variable:
@@ -100,12 +102,25 @@ def threshold(node: Node) -> Threshold | None:
 
 
 def is_probability(node: Node) -> bool:
-    """Whether the formula is built from events, and so lies in [0, 1]."""
+    """Whether the formula is built from events and lies in [0, 1]."""
+    bounds = _event_bounds(node)
+    return bounds is not None and bounds[0] >= 0 and bounds[1] <= 1 + 1e-12 and bool(variables(node))
+
+
+def _event_bounds(node: Node) -> tuple[float, float] | None:
+    """The range of a formula that combines events and numbers that are not negative."""
     if not isinstance(node, Apply):
-        return False
-    if node.operator in ("*", "max", "min", "mean"):
-        return all(map(is_probability, node.arguments))
-    return node.operator in COMPARISONS
+        return (node.value, node.value) if isinstance(node, Constant) and node.value >= 0 else None
+    if node.operator in COMPARISONS:
+        return 0.0, 1.0
+    parts = [part for argument in node.arguments if (part := _event_bounds(argument))]
+    if len(parts) < len(node.arguments):
+        return None
+    lows, highs = zip(*parts, strict=True)
+    if node.operator == "-":
+        return (lows[0] - highs[1], highs[0] - lows[1]) if lows[0] >= highs[1] else None
+    combine = _COMBINE_BOUNDS.get(node.operator)
+    return (float(combine(lows)), float(combine(highs))) if combine else None
 
 
 def free_variables(node: Node) -> set[Variable]:

@@ -90,8 +90,8 @@ def digest(*content: Any) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, BaseModel):
         # Keys at their defaults are left out, so that a release may add a key and keep the ids.
-        fields = type(value).model_fields
-        return {name: item for name, item in value if not _is_default(item, fields[name].default)}
+        fields = [(name, getattr(value, name), info) for name, info in type(value).model_fields.items()]
+        return {name: item for name, item, info in fields if not _is_default(item, info.default)}
     if isinstance(value, np.ndarray):
         return value.shape, hashlib.sha256((value + 0.0).astype("<f8").tobytes()).hexdigest()
     if dataclasses.is_dataclass(value):

@@ -103,7 +103,7 @@ class Ergodic(BridgeLevels[Options]):
         sizes, spare = process.typical_sizes, process.spare_capacity
         own = unresolved(step, process.variances / (2 * spare), process.variances / spare**2)
         errors = self.influence @ np.maximum(own, unresolved(step, sizes, process.time_scales))
-        return errors + ROUNDING * sizes * process.cancellation
+        return errors + ROUNDING * sizes * process.feedback
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         paths = self.paths(size, stream)

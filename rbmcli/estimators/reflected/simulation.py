@@ -41,8 +41,8 @@ class Stepper(Estimator[ReflectedModel, OptionsT]):
     def dynamics(self) -> Dynamics:
         process = self.process
         units = process.units * math.sqrt(self.slowest)
-        feedback = float(np.diag(process.inverse_reflection).max())
-        return Dynamics(process.drift, process.covariance, process.reflection, units, feedback)
+        idle = process.spare_capacity if self.steady else process.fluid_pushes
+        return Dynamics(process.drift, process.covariance, process.reflection, units, idle, process.feedback)
 
     def paths(self, size: int, stream: Stream) -> Paths:
         """With no chain yet."""

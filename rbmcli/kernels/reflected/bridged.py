@@ -54,6 +54,7 @@ def walk_bridged(
     factor: Factor,
     pushes: Pushes,
     step: Step,
+    round_idle: Array,
     words: Array,
     paths: Array,
     ratio: int,
@@ -76,7 +77,7 @@ def walk_bridged(
             for _ in range(rounds):
                 _clear(round_increment)
                 for turn in range(ratio + chains - 1):
-                    move = paths[group, 0], increment, buffers[1]
+                    move = paths[group, 0], increment, buffers[1], step.idle
                     if turn < ratio:
                         _clear(increment)
                         fill_normals(words, scratch.normals, dim)
@@ -84,7 +85,7 @@ def walk_bridged(
                         _draw_minima(words, scratch.normals, step, buffers, dim, chains > 1)
                     else:
                         _coarse_spread(step, buffers, dim)
-                        move = paths[group, 1], round_increment, buffers[3]
+                        move = paths[group, 1], round_increment, buffers[3], round_idle
                     if pushes.kind == RANK_ONE:
                         bridge_rank_one(pushes, move, step, scratch)
                     else:

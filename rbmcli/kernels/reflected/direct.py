@@ -6,18 +6,16 @@ import math
 
 from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import LANES, lane_kernel
-from rbmcli.kernels.reflected.step import Scratch
+from rbmcli.kernels.reflected.step import Move, Scratch
 from rbmcli.kernels.reflected.structure import Pushes
 
 
 @lane_kernel
-def solve_directly(
-    pushes: Pushes, state: Array, increment: Array, spread: Array, bridged: bool, scratch: Scratch
-) -> None:
-    """Newton's method on each lane, in double precision, leaving the answer in `scratch.loss`.
+def solve_directly(pushes: Pushes, move: Move, bridged: bool, scratch: Scratch) -> None:
+    """Newton's method on each lane, in double precision, leaving the answer in `scratch.settled`.
 
-    A push is convex and increasing in the others, so from zero the iterates rise to the solution. Without
-    bridges it is piecewise linear, and this is the growing active set, exact after finitely many rounds.
+    A push is convex and increasing in the others, so after one round the iterates rise to the solution.
+    Without bridges it is piecewise linear, and this is the growing active set, exact in finitely many rounds.
     """
     dim, system, slot = len(pushes.order), scratch.system, scratch.active
     push, residual, slope = system[dim], system[dim + 1], system[dim + 2]
@@ -25,28 +23,37 @@ def solve_directly(
         for i in range(dim):
             push[i] = 0.0
         for _ in range(dim + 60):
-            size, settled = 0, True
+            size, done = 0, True
             for row in range(dim):
                 i, loss = pushes.order[row], 0.0
                 for entry in range(pushes.starts[row], pushes.starts[row + 1]):
                     loss += pushes.values[entry] * push[pushes.columns[entry]]
-                scratch.loss[i, lane] = dip = loss
-                slope[i] = 1.0
-                if bridged:
-                    net = increment[i, lane] - loss
-                    root = math.sqrt(net * net + spread[i, lane]) + 1e-300
-                    dip, slope[i] = (root - net) / 2, (root - net) / (2 * root)
-                residual[i] = max(dip - state[i, lane], 0.0) - push[i]
-                settled &= abs(residual[i]) <= 1e-11 * (push[i] + loss)
-                slot[i] = size if dip > state[i, lane] or push[i] > 0 else -1
+                needed, scratch.settled[i, lane], slope[i] = _resolve(move, bridged, i, lane, loss)
+                residual[i] = needed - push[i]
+                done &= abs(residual[i]) <= 1e-11 * (abs(push[i]) + abs(loss))
+                slot[i] = size if slope[i] > 0 or residual[i] != 0 else -1
                 size += slot[i] >= 0
-            if settled:
+            if done:
                 break
             _fill_system(pushes, slot, slope, residual, system, size)
             _eliminate(system, size)
             for i in range(dim):
                 if slot[i] >= 0:
                     push[i] += system[slot[i], size]
+
+
+@lane_kernel
+def _resolve(move: Move, bridged: bool, i: int, lane: int, loss: float) -> tuple[float, float, float]:
+    """One coordinate's push, its new state, and the push's derivative in the loss."""
+    state, centred, idle, rise, slope = move[0][i, lane], -loss, 0.0, 0.0, 1.0
+    if bridged:
+        centred, idle = move[1][i, lane] - loss, move[3][i]
+        root = math.sqrt((centred - idle) ** 2 + move[2][i, lane]) + 1e-300
+        rise = (root + centred - idle) / 2
+        slope = 1 - rise / root
+    if state + centred - idle >= rise:
+        return -idle, state + centred - idle, 0.0
+    return rise - state - centred, rise, slope
 
 
 @lane_kernel

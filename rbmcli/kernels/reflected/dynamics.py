@@ -17,10 +17,13 @@ _SLACK = 1e-5
 
 
 class Dynamics:
-    """`units` holds a typical size for each coordinate, and `amplification` bounds inv(R) in those units."""
+    """`units` holds a typical size for each coordinate, and `idle` the rate of each push in the long run.
+
+    `feedback` is the largest entry on the diagonal of inv(R), by which an iteration's error can grow.
+    """
 
     def __init__(
-        self, drift: Array, covariance: Array, reflection: Array, units: Array, amplification: float = 1.0
+        self, drift: Array, covariance: Array, reflection: Array, units: Array, idle: Array, feedback: float
     ) -> None:
         self.dim = len(drift)
         pushes = (np.eye(self.dim) - reflection) * units / units[:, None]
@@ -30,20 +33,22 @@ class Dynamics:
             pushes *= self._sizes[:, None] / self._sizes
         self.units = units / self._sizes
         self.pushes = structure.find_pushes(pushes)
-        self._drift = drift / self.units
+        self._drift, self._idle = drift / self.units, idle / self.units
+        rest = drift + reflection @ idle
+        self._rest = np.where(abs(rest) > 1e-13 * (abs(reflection) @ idle), rest, 0.0) / self.units
         self._variances = np.diag(covariance) / self.units**2
         # Over one unit of this time the noisiest coordinate moves by one of its units.
         self._rate = float(self._variances.max()) or 1.0
         self._factor = structure.find_factor(covariance / np.outer(self.units, self.units) / self._rate)
-        self._slack = _SLACK / amplification
+        self._slack = _SLACK / feedback
         loading = self._factor.loading[: self.dim]
         self.defers_noise = bool(
             self.pushes.kind == RANK_ONE and self._factor.is_rank_one and not np.ptp(loading)
         )
-        self._steps: dict[float, tuple[Factor, Step]] = {}
+        self._steps: dict[tuple[float, bool], tuple[Factor, Step]] = {}
 
-    def at_step(self, length: float) -> tuple[Factor, Step]:
-        if length not in self._steps:
+    def at_step(self, length: float, centred: bool = True) -> tuple[Factor, Step]:
+        if (length, centred) not in self._steps:
             root, factor = np.float32(math.sqrt(length * self._rate)), self._factor
             blocks = factor.blocks._replace(values=factor.blocks.values * root)
             factor = factor._replace(
@@ -51,6 +56,9 @@ class Dynamics:
             )
             floats = functools.partial(structure.floats, dim=self.dim)
             slack = np.full(self.dim, self._slack * self._sizes.min() / self._sizes.max() * root)
-            step = Step(floats(self._drift * length), floats(self._variances * length), floats(slack))
-            self._steps[length] = factor, step
-        return self._steps[length]
+            drift, idle = (self._rest, self._idle) if centred else (self._drift, 0 * self._idle)
+            step = Step(
+                floats(drift * length), floats(idle * length), floats(self._variances * length), floats(slack)
+            )
+            self._steps[length, centred] = factor, step
+        return self._steps[length, centred]

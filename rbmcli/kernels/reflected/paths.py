@@ -79,7 +79,7 @@ class Paths:
 
     def project(self, step: float, steps: int, ratio: int = 1) -> None:
         """By the plain scheme."""
-        dynamics, (factor, sized) = self.dynamics, self.dynamics.at_step(step)
+        dynamics, (factor, sized) = self.dynamics, self.dynamics.at_step(step, centred=False)
         for rounds in self._calls(steps // ratio, ratio, inputs=1):
             arguments = dynamics.defers_noise, self._words, self._paths, ratio, rounds, self._scratch
             walk_projected(factor, dynamics.pushes, sized, *arguments)
@@ -107,5 +107,14 @@ class Paths:
 
     def _bridge(self, step: float, ratio: int, rounds: int, record: Array) -> None:
         factor, sized = self.dynamics.at_step(step)
-        arguments = self._words, self._paths, ratio, rounds, record, self._buffers, self._scratch
+        arguments = (
+            sized.idle * ratio,
+            self._words,
+            self._paths,
+            ratio,
+            rounds,
+            record,
+            self._buffers,
+            self._scratch,
+        )
         walk_bridged(factor, self.dynamics.pushes, sized, *arguments)

@@ -46,7 +46,7 @@ def _project(pushes: Pushes, state: Array, shift: Lanes, step: Step, scratch: Sc
     if pushes.kind == RANK_ONE:
         project_rank_one(pushes, state, shift, step)
     else:
-        reflect_general(pushes, (state, state, state), False, step, scratch)
+        reflect_general(pushes, (state, state, state, step.idle), False, step, scratch)
 
 
 @lane_kernel

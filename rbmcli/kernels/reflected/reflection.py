@@ -4,6 +4,9 @@ Projection (`bridged` false) pushes just enough to end the step in the orthant; 
 increment. A bridge pushes enough to keep each coordinate's whole path above zero, taking the others' pushes
 as spread evenly over the step. `spread` is `2 * variance * E` for a standard exponential E, which fixes the
 minimum of the coordinate's Brownian bridge. With no spread the two rules agree.
+
+A bridge's push is counted from `step.idle`, its long-run size. A very fast coordinate pushes far more than
+a slow one moves, and the slow one's drift would otherwise be lost in the float32 difference of the two.
 """
 
 from __future__ import annotations
@@ -12,36 +15,42 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import Lanes, any_lane, fma, lane_function, load, maximum, splat, sqrt, store, where
 from rbmcli.kernels.reflected.blocks import BLOCK, add_column, zero_sums
 from rbmcli.kernels.reflected.direct import solve_directly
-from rbmcli.kernels.reflected.step import Scratch, Step
+from rbmcli.kernels.reflected.step import Move, Scratch, Step
 from rbmcli.kernels.reflected.structure import DENSE, TRIANGULAR, Pushes
 
 # Two roundings: a change smaller than this share of a push is noise.
-_STILL = 1 - 2.0**-22
+_NOISE = 2.0**-22
 _TINY = 1e-30
 
-Move = tuple[Array, Array, Array]
-"""The state, the increment and the spread."""
+
+@lane_function
+def _size(x: Lanes) -> Lanes:
+    return maximum(x, 0 - x)
 
 
 @lane_function
-def _needed(move: Move, bridged: bool, i: int, loss: Lanes) -> Lanes:
-    dip = loss
-    if bridged:
-        net = load(move[1], i) - loss
-        dip = 0.5 * (sqrt(fma(net, net, load(move[2], i))) - net)
-    return maximum(dip - load(move[0], i), 0)
+def _rise(net: Lanes, spread: Lanes) -> tuple[Lanes, Lanes]:
+    """From the bridge's minimum to its end, written so that it never cancels; and twice that, less `net`."""
+    root = sqrt(fma(net, net, spread))
+    return 0.5 * where(net < 0, spread / (root - net), root + net), root
 
 
 @lane_function
-def _settle(move: Move, bridged: bool, i: int, loss: Lanes) -> None:
-    if bridged:
-        net, spread = load(move[1], i) - loss, load(move[2], i)
-        root = sqrt(fma(net, net, spread))
-        # The rise from the bridge's minimum to its end, written so that it never cancels.
-        rise = 0.5 * where(net < 0, spread / (root - net), root + net)
-        store(move[0], i, maximum(load(move[0], i) + net, rise))
-    else:
-        store(move[0], i, maximum(load(move[0], i) - loss, 0))
+def _resolve(move: Move, bridged: bool, i: int, loss: Lanes) -> tuple[Lanes, Lanes]:
+    """Coordinate i's push and new state, given what it loses to the others."""
+    state = load(move[0], i)
+    if not bridged:
+        return maximum(loss - state, 0), maximum(state - loss, 0)
+    centred = load(move[1], i) - loss
+    net = centred - move[3][i]
+    rise, _ = _rise(net, load(move[2], i))
+    return maximum(rise - state - centred, -move[3][i]), maximum(state + net, rise)
+
+
+@lane_function
+def _excess(needed: Lanes, before: Lanes, loss: Lanes, slack: float) -> Lanes:
+    """Positive where a push moved too much for the iteration to stop."""
+    return _size(needed - before) - fma(_size(needed) + _size(loss), _NOISE, slack)
 
 
 @lane_function
@@ -54,11 +63,10 @@ def _loss(pushes: Pushes, row: int, push: Array) -> Lanes:
 
 @lane_function
 def _update(move: Move, bridged: bool, i: int, loss: Lanes, step: Step, scratch: Scratch) -> Lanes:
-    """Stores coordinate i's new push, and returns a number that is positive if it moved too much."""
-    needed, before = _needed(move, bridged, i, loss), load(scratch.push, i)
+    (needed, settled), before = _resolve(move, bridged, i, loss), load(scratch.push, i)
     store(scratch.push, i, needed)
-    store(scratch.loss, i, loss)
-    return fma(needed, _STILL, 0 - before) - step.slack[i]
+    store(scratch.settled, i, settled)
+    return _excess(needed, before, loss, step.slack[i])
 
 
 @lane_function
@@ -76,7 +84,7 @@ def _sweep_blocks(pushes: Pushes, move: Move, bridged: bool, step: Step, scratch
     dim, count, moved = len(pushes.order), 0, splat(0)
     for j in range(dim):
         scratch.active[count] = j
-        count += any_lane(load(scratch.push, j) > 0)
+        count += any_lane(_size(load(scratch.push, j)) > 0)
     for first in range(0, dim, BLOCK):
         sums, start = zero_sums(), pushes.blocks.starts[first // BLOCK]
         for k in range(count):
@@ -89,16 +97,17 @@ def _sweep_blocks(pushes: Pushes, move: Move, bridged: bool, step: Step, scratch
 
 @lane_function
 def reflect_general(pushes: Pushes, move: Move, bridged: bool, step: Step, scratch: Scratch) -> None:
-    """Gauss-Seidel upward from no push. In a triangular matrix's order, one pass is exact."""
+    """Gauss-Seidel. In a triangular matrix's order, one pass is exact."""
     dim = len(pushes.order)
     if pushes.kind == TRIANGULAR:
         for row in range(dim):
-            i, loss = pushes.order[row], _loss(pushes, row, scratch.push)
-            store(scratch.push, i, _needed(move, bridged, i, loss))
-            _settle(move, bridged, i, loss)
+            i = pushes.order[row]
+            needed, settled = _resolve(move, bridged, i, _loss(pushes, row, scratch.push))
+            store(scratch.push, i, needed)
+            store(move[0], i, settled)
         return
     for i in range(dim):
-        store(scratch.push, i, _needed(move, bridged, i, splat(0)))
+        store(scratch.push, i, _resolve(move, bridged, i, splat(0))[0])
     for _ in range(pushes.most_sweeps):
         if pushes.kind == DENSE:
             moved = _sweep_blocks(pushes, move, bridged, step, scratch)
@@ -107,9 +116,9 @@ def reflect_general(pushes: Pushes, move: Move, bridged: bool, step: Step, scrat
         if not any_lane(moved > 0):
             break
     else:
-        solve_directly(pushes, move[0], move[1], move[2], bridged, scratch)
+        solve_directly(pushes, move, bridged, scratch)
     for i in range(dim):
-        _settle(move, bridged, i, load(scratch.loss, i))
+        store(move[0], i, load(scratch.settled, i))
 
 
 @lane_function
@@ -126,7 +135,7 @@ def project_rank_one(pushes: Pushes, state: Array, shift: Lanes, step: Step) -> 
         rise = maximum((deficit - loss) / (1 - gain), 0)
         loss += rise
         # Coordinates that this rise takes below zero can add at most `echo` times as much again.
-        if not any_lane(rise * pushes.echo > fma(loss, 1 - _STILL, step.slack[0])):
+        if not any_lane(rise * pushes.echo > fma(loss, _NOISE, step.slack[0])):
             break
     level = loss - shift
     for i in range(dim):
@@ -145,20 +154,19 @@ def bridge_rank_one(pushes: Pushes, move: Move, step: Step, scratch: Scratch) ->
         for i in range(dim):
             share, guess = pushes.shares[i], fma(load(scratch.slope, i), total, load(scratch.push, i))
             loss = total - share * guess
-            net = load(move[1], i) - loss
-            root = sqrt(fma(net, net, load(move[2], i))) + _TINY
-            dip = 0.5 * (root - net)
-            needed = maximum(dip - load(move[0], i), 0)
-            moved = maximum(moved, fma(needed, _STILL, 0 - guess) - step.slack[i] - 2.0**-22 * loss)
-            dip = where(needed > 0, dip, 0)
+            needed, settled = _resolve(move, True, i, loss)
+            store(scratch.settled, i, settled)
+            moved = maximum(moved, _excess(needed, guess, loss, step.slack[i]))
+            net = load(move[1], i) - loss - move[3][i]
+            root = _rise(net, load(move[2], i))[1] + _TINY
+            dip = where(settled > load(move[0], i) + net, 0.5 * (root - net), 0)
             scale = 1 / fma(dip, share, root)
             slope, intercept = dip * scale, (needed * root - dip * loss) * scale
             store(scratch.slope, i, slope)
             store(scratch.push, i, intercept)
-            store(scratch.loss, i, loss)
             constant, gain = fma(share, intercept, constant), fma(share, slope, gain)
         if not any_lane(moved > 0):
             break
         total = constant / (1 - gain)
     for i in range(dim):
-        _settle(move, True, i, load(scratch.loss, i))
+        store(move[0], i, load(scratch.settled, i))

@@ -10,11 +10,16 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import aligned_zeros
 from rbmcli.kernels.reflected.blocks import padded_rows
 
+Move = tuple[Array, Array, Array, Array]
+"""What a reflection works on: the state, the increment, the spread and the idle push."""
+
 
 class Step(NamedTuple):
     """What depends on the step's length h, for each coordinate."""
 
     drift: Array
+    idle: Array
+    """The push that the bridge scheme counts from. Its effect is in `drift`."""
     variance: Array
     slack: Array
     """How far a push may still move when its iteration stops."""
@@ -25,8 +30,8 @@ class Scratch(NamedTuple):
 
     normals: Array
     push: Array
-    loss: Array
-    """What each coordinate loses to the others' pushes."""
+    settled: Array
+    """The new state, if the pushes are final."""
     slope: Array
     active: Array
     system: Array
@@ -34,5 +39,5 @@ class Scratch(NamedTuple):
 
 
 def new_scratch(dim: int) -> Scratch:
-    normals, push, loss, slope = aligned_zeros(4, padded_rows(dim))
-    return Scratch(normals, push, loss, slope, np.zeros(dim + 1, np.int32), np.empty((dim + 3, dim + 1)))
+    normals, push, settled, slope = aligned_zeros(4, padded_rows(dim))
+    return Scratch(normals, push, settled, slope, np.zeros(dim + 1, np.int32), np.empty((dim + 3, dim + 1)))

@@ -72,10 +72,9 @@ class Process:
         return float(max(self.time_scales.max(), draining.max())) or 1.0
 
     @cached_property
-    def cancellation(self) -> Array:
-        """How many times larger than each spare capacity are the rates whose difference it is."""
-        rates = abs(self.drift) + abs(self.reflection) @ self.spare_capacity - self.spare_capacity
-        return self.inverse_reflection @ rates / self.spare_capacity
+    def feedback(self) -> float:
+        """The most visits that work makes to one coordinate, on average, once it is there."""
+        return float(np.diag(self.inverse_reflection).max())
 
     @cached_property
     def noiseless(self) -> Array:
