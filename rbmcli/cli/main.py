@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from rbmcli.cli import check, init, listing, run, sample, sweep
+from rbmcli.cli import check, init, listing, report, run, sample, sweep
 from rbmcli.errors import RunError, SpecError
 from rbmcli.report.text import printable
 from rbmcli.version import VERSION
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(sweep.sweep)
+app.command()(report.report)
 app.command()(sample.sample)
 app.command()(check.check)
 app.command("list")(listing.list_plugins)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
@@ -24,21 +25,47 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
-def number(value: Any) -> str:
+def number(value: Any, digits: int = 4) -> str:
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.4g}"
+        return "" if math.isnan(value) else re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
     return "" if value is None else printable(value)
 
 
-def plain_table(rows: Iterable[Mapping[str, Any]]) -> Table:
+def to_precision(value: float, half_width: float) -> str:
+    """With just the digits that the interval supports: the half-width's first two."""
+    if not (math.isfinite(value) and 0 < half_width < math.inf):
+        return number(float(value), 6)
+    last = math.floor(math.log10(half_width)) - 1
+    first = math.floor(math.log10(max(abs(value), half_width)))
+    last = max(last, first - 9)
+    if -5 < first < 7:
+        return f"{round(value, -last) + 0.0:.{max(-last, 0)}f}"
+    return f"{value / 10.0**first:.{first - last}f}e{first}"
+
+
+class Formatted(str):
+    """A number that is already formatted."""
+
+
+Rows = Iterable[Mapping[str, Any]]
+
+
+def is_text(rows: Sequence[Mapping[str, Any]], column: str) -> bool:
+    return any(isinstance(row[column], str) and not isinstance(row[column], Formatted) for row in rows)
+
+
+def plain_table(rows: Rows) -> Table:
     """A table whose text folds, and whose numbers are never cut."""
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for name, value in rows[0].items():
-        text = isinstance(value, str)
-        table.add_column(
-            printable(name), justify="left" if text else "right", overflow="fold", no_wrap=not text
-        )
+    for name in rows[0]:
+        if is_text(rows, name):
+            table.add_column(printable(name), overflow="fold")
+        else:
+            width = max(
+                cell_len(text) for text in (*printable(name).split(), *(number(row[name]) for row in rows))
+            )
+            table.add_column(printable(name), justify="right", width=max(width, 1), overflow="fold")
     for row in rows:
         table.add_row(*map(number, row.values()))
     return table

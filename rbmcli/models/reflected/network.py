@@ -121,8 +121,8 @@ class Network(ReflectedModel):
             notes += [f"The means are exact at {listed(exact)} (M/G/1 or Jackson)."] * bool(exact)
         if weak:
             notes.append(
-                f"The approximation is weak below {accuracy.HEAVY_LOAD:.0%} utilisation, as at {listed(weak)}: "
-                "a wait there can be off by a quarter or more, though it is usually short."
+                f"The approximation is weak below {accuracy.HEAVY_LOAD:.0%} utilisation, as at "
+                f"{listed(weak)}: a wait there can be off by a quarter or more, though it is usually short."
             )
         if not is_jackson and any(line is None for line in measures.lines):
             notes.append(

@@ -1,0 +1,20 @@
+"""Which tables an experiment gets, from what its results hold."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from rbmcli.report import stations, summaries
+from rbmcli.report.summaries import Listing, Room
+from rbmcli.results.tables import Results
+
+
+def listings(results: Results, tasks: pd.DataFrame, room: Room, with_levels: bool) -> list[Listing]:
+    chosen, rest = [], tasks
+    if scenarios := stations.scenarios(results, tasks):
+        chosen += stations.station_listings(scenarios, room)
+        rest = stations.other_measures(tasks, scenarios)
+    if len(rest):
+        chosen.append(summaries.estimates_listing(results, rest, room))
+    chosen += summaries.slope_listings(results, tasks) + summaries.profile_listings(results)
+    return chosen + (summaries.level_listings(results) if with_levels else [])

@@ -1,0 +1,64 @@
+"""The self-contained HTML page."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jinja2
+import yaml
+
+from rbmcli.report import comparisons, drawing, summaries
+from rbmcli.report.contents import listings
+from rbmcli.report.plots import Plot, plots
+from rbmcli.report.summaries import Room
+from rbmcli.report.text import is_text, number
+from rbmcli.results.tables import Results
+from rbmcli.version import VERSION
+
+_ROOM = Room(measures=400, rows=400, scenarios=5)
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("rbmcli.report", "templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.globals.update(number=number, is_text=is_text)
+
+
+def render_page(experiments: Sequence[Results], keep: Callable[[Results, Plot], None]) -> str:
+    """`keep` is given each plot, so that it can also be saved on its own."""
+    with drawing.styled():
+        sections = [_section(results, keep) for results in experiments]
+    return _TEMPLATES.get_template("report.html.jinja").render(sections=sections, version=VERSION)
+
+
+def _section(results: Results, keep: Callable[[Results, Plot], None]) -> dict[str, Any]:
+    tasks, manifest, figures = comparisons.by_task(results), results.manifest, []
+    for plot in plots(results, tasks):
+        keep(results, plot)
+        figures.append(
+            {"caption": plot.caption, "svg": base64.b64encode(drawing.render(plot.figure, "svg")).decode()}
+        )
+    spec, cpu = manifest.get("spec"), manifest.get("cpu")
+    return {
+        "name": results.name,
+        "headline": summaries.headline(results),
+        "warnings": manifest.get("warnings", [])[:10],
+        "unfinished": int((results.estimates["status"] != "ok").sum()),
+        "remarks": summaries.remarks(results),
+        "figures": figures,
+        "listings": listings(results, tasks, _ROOM, with_levels=True),
+        "spec": spec and yaml.safe_dump(spec, sort_keys=False, allow_unicode=True, default_flow_style=None),
+        "command": _command(manifest),
+        "software": ", ".join(f"{name} {version}" for name, version in manifest.get("versions", {}).items()),
+        "cpu": cpu and f"{cpu['name'] or cpu['machine']}, {cpu['vector_bits']}-bit vectors",
+    }
+
+
+def _command(manifest: Any) -> str | None:
+    """As it was typed, with the seed that was drawn for it."""
+    command = manifest.get("command")
+    return command if not command or "--seed" in command else f"{command} --seed {manifest.get('seed')}"
