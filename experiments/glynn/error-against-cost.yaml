@@ -12,7 +12,7 @@ estimators:
   euler: {step: best}
   debiased: {pilot: 32} # A full pilot would be most of the cost of the smallest runs.
   exact:
-replications: 100
+replications: 80
 seed: 1
 sweep:
-  samples: [1000, 4000, 16000, 64000, 256000]
+  samples: [8000, 32000, 128000, 512000]

@@ -14,7 +14,8 @@ from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Summary
 from rbmcli.models.diffusions.sde import Sde
 
-_FIRST_BATCH = 1024
+# A smaller batch would take longer to hand out than to run.
+_FEWEST_PATHS, _FEWEST_NORMALS = 1024, 2**14
 
 
 class AdaptiveMlmc(Levels[LevelOptions], AdaptiveLevels[Sde, LevelOptions]):
@@ -38,7 +39,8 @@ class AdaptiveMlmc(Levels[LevelOptions], AdaptiveLevels[Sde, LevelOptions]):
 
     def _series(self, level: int) -> Series:
         largest = largest_batch(self.paths.diffusion, self.coarsest_steps << level, len(self.measures))
-        return Series(f"level {level}", min(_FIRST_BATCH, largest), largest, {"level": level})
+        first = max(_FEWEST_PATHS, _FEWEST_NORMALS // self.level_cost(level))
+        return Series(f"level {level}", min(first, largest), largest, {"level": level})
 
     def first_samples(self, series: Series, level: int) -> int:
         return max(series.first_batch, 128)

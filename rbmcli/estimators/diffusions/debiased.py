@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -24,8 +25,6 @@ from rbmcli.inputs.fields import Count
 from rbmcli.models.diffusions.sde import Sde
 
 _PILOT, _PILOT_LEVELS = "pilot", 7
-# The line is at 1; the margin is for the pilot's noise.
-_LEAST_SAFE_RATE = 1.2
 
 
 class DebiasedOptions(LevelOptions):
@@ -111,14 +110,16 @@ class Debiased(Levels[DebiasedOptions], SampleMean[Sde, DebiasedOptions]):
         return rows
 
     def _warnings(self, rates: Array) -> tuple[str, ...]:
-        if not len(slow := np.flatnonzero(rates < _LEAST_SAFE_RATE)):
+        # The rate must be over 1. Allowing for the pilot's noise, this tells 1 from the next rate, 1.5.
+        doubtful = rates < 1.25 - 2 / math.sqrt(self.options.pilot)
+        if not len(slow := np.flatnonzero(doubtful | (self._most_rates() <= 1))):
             return ()
         names = listed(excerpt(self.measures.names[row]) for row in slow)
         remedy = "`scheme: milstein`" if self.options.scheme == "euler" else "exact"
         return (
-            f"For {names}, the levels' variances fall like the step to the power {rates.min():.2f}, "
-            "not clearly faster than their costs grow. At 1 or less the variance or the cost is infinite, "
-            f"and the interval may be too narrow. Use adaptive-mlmc, or {remedy} where it fits.",
+            f"For {names}, the levels' variances fall no faster than their costs grow (see levels.csv), "
+            "so the variance or the cost is infinite and the interval may be too narrow. "
+            f"Use adaptive-mlmc, or {remedy} where it fits.",
         )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import expit
@@ -45,7 +45,7 @@ class Exact(Sampler[Sde, Options]):
 
     @cached_property
     def _transform(self) -> lamperti.Transform:
-        return lamperti.transform(self.model.diffusion(), self.time)
+        return _shared_transform(self.model.model_dump_json(), self.time)
 
     @cached_property
     def _stepping(self) -> _Stepping:
@@ -104,6 +104,12 @@ class Exact(Sampler[Sde, Options]):
         return lamperti.refusal(f"a path broke the bounds on phi or its drift at y = {state:.6g}").under(
             "model"
         )
+
+
+@lru_cache(maxsize=8)
+def _shared_transform(model: str, time: float) -> lamperti.Transform:
+    """Replications share it, as it can take longer to build than a small run's draws."""
+    return lamperti.transform(Sde.model_validate_json(model).diffusion(), time)
 
 
 def _cheapest_stepping(bounds: Array, time: float) -> _Stepping:

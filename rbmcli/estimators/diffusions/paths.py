@@ -24,8 +24,8 @@ Scheme = Literal["euler", "milstein"]
 
 _STEP = Variable("step")
 _CHUNK_NORMALS = 2**16
-# Arrays this small stay in cache, and are allocated without asking the system for pages.
-_BLOCK_VALUES = 2**13
+# Large enough to hide Python's overhead, and small enough to stay in cache.
+_BLOCK_VALUES = 2**15
 # How a path reads the fine steps' noise: how many it adds up, and whether it swaps them in pairs.
 _FINE, _COARSE, _ANTITHETIC = (1, 0), (2, 0), (1, 1)
 
