@@ -28,7 +28,7 @@ formulas = st.recursive(
     ),
     max_leaves=6,
 )
-quick = settings(max_examples=300, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=300)
 
 
 def values(text, points):

@@ -96,7 +96,7 @@ class Debiased(Levels[DebiasedOptions], SampleMean[Sde, DebiasedOptions]):
         law, diffusion = self._law(evidence), self.paths.diffusion
         return replace(
             estimates,
-            certain=diffusion.stuck,
+            certain=never_random(diffusion, self.measures.coordinates),
             tables={"levels": self._level_rows(evidence)},
             warnings=self._warnings(law.rates),
         )

@@ -76,7 +76,7 @@ class Euler(SampleMean[Sde, EulerOptions]):
     def check(self) -> None:
         if self.steady and self.options.horizon is None:
             raise SpecError(
-                "an sde has no `time`, and its steady state needs a horizon",
+                "an sde's steady state (the default `time`) needs a horizon",
                 "Give the spec a time such as `time: 1`, or write `estimators: {euler: {horizon: 20}}`",
             )
         if not self.steady and self.options.horizon not in (None, self.time):

@@ -82,7 +82,7 @@ class Markov(ChainModel):
 
     @property
     def deterministic(self) -> bool:
-        return len(self.transition) == 1
+        return bool(np.count_nonzero(self.transition) == len(self.transition))
 
     def default_estimators(self, time: float) -> list[str]:
         return ["regenerative"] if time == STEADY else ["mc"]

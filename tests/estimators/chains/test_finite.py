@@ -101,3 +101,11 @@ def test_bad_input_is_named(rbm, write, keys, message):
 @pytest.mark.parametrize("estimator", ["mc", "rdr", "ddr", "truncated-mlmc", "qmc"])
 def test_the_estimators_for_chains_serve_it_at_a_step(estimator):
     assert_agrees(run(CHAINS["monotone"], start=8, time=12, estimators=estimator, tolerance="2%"))
+
+
+def test_a_cycle_is_certain_at_a_step_but_not_in_steady_state():
+    rows = run(CHAINS["cycle"], time=7)
+    assert rows[["estimate", "status"]].to_numpy().tolist() == [[3, "ok"]]
+    assert_agrees(run(CHAINS["cycle"]), 3)
+    with pytest.raises(rbmcli.SpecError):
+        run(CHAINS["cycle"], estimators="debiased")
