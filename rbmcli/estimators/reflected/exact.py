@@ -27,8 +27,7 @@ from rbmcli.models.reflected.process import Process
 _DEFAULT_LAYERS, _MOST_LAYERS = 10**7, 10**8
 _LARGEST_DIMENSION = 100
 _LEAST_EIGENVALUE = 1e-10
-# Y is the difference of X and its pushes, so it loses about log10(time / time scale) digits.
-_MOST_TIME_SCALES = 1e8
+_MOST_CANCELLATION = 1e7
 _INSTEAD = "Use adaptive-mlmc"
 
 
@@ -41,8 +40,8 @@ class Exact(Sampler[ReflectedModel, ExactOptions]):
     """Exact draws of the state at a time, for small networks with a nonsingular covariance.
 
     Blanchet and Murthy's refine-until-accept-or-reject (their Algorithms 2 and 3), bisecting only the
-    intervals that still matter. There is no bias. A draw's cost levels off as the time grows, and rises
-    about as the fourth power of the dimension.
+    intervals that still matter. There is no bias. A draw's cost hardly grows with the time, and rises as
+    the third or fourth power of the dimension.
     """
 
     needs = ReflectedModel
@@ -132,11 +131,17 @@ def _check_nonsingular(process: Process) -> None:
 
 
 def _check_precision(process: Process, time: float) -> None:
+    """Y is what remains of X after its pushes, and the subtraction loses digits."""
     with np.errstate(all="ignore"):
-        time_scales = time * np.square(np.minimum(process.drift, 0.0) / np.sqrt(process.variances))
-        finite = all(np.isfinite(part).all() for part in standardise(process, time))
-    if time_scales.max() > _MOST_TIME_SCALES:
-        problem = f"the time is over 1e8 of y{time_scales.argmax() + 1}'s time scale, so rounding would show"
-        raise SpecError(problem, "Shorten `time`, or set it to steady and use ergodic")
-    if not finite:
-        raise SpecError("the model's scales overflow floating point", "Choose units nearer to 1")
+        problem = standardise(process, time)
+        if not all(np.isfinite(part).all() for part in problem):
+            raise SpecError("the model's scales overflow floating point", "Choose units nearer to 1")
+        pushed = np.linalg.solve(problem.reflection, np.maximum(-problem.drift, 1.0))
+        # A downward drift confines a coordinate to about the drift's reciprocal.
+        confined = np.linalg.solve(problem.reflection, np.maximum(-problem.drift, 0.0))
+        cancellation = pushed * np.maximum(confined, 1.0)
+    if not cancellation.max() <= _MOST_CANCELLATION:
+        raise SpecError(
+            f"y{cancellation.argmax() + 1} is pushed over 1e7 times its own size, so rounding would show",
+            "Shorten `time`, or use adaptive-mlmc, or ergodic with `time: steady`",
+        )

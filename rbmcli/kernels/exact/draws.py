@@ -40,7 +40,7 @@ def _clear_tail(source: Source, problem: Problem, path: Path, enclosure: Enclosu
     """Refine until no face is touched during the tail (the paper's Algorithm 2). False at the cap."""
     every_face = np.full(problem.start.size, 1.0)
     while not tail_is_clear(path, enclosure):
-        if width(path, enclosure) > math.sqrt(path.length[tail_of(path)]):
+        if width(problem, path, enclosure) > math.sqrt(path.length[tail_of(path)]):
             if not tighten(source, problem, path, enclosure, every_face):
                 return False
         elif shorten_tail(source, problem, path):

@@ -13,6 +13,9 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.exact.path import Path, Problem, tail_of
 from rbmcli.kernels.jit import kernel
 
+# A bound passes through hundreds of roundings, each of 2**-53 of the size of X.
+ROUNDING = 2.0**-42
+
 
 class Enclosure(NamedTuple):
     """Row p is about the time at which the interval in position p begins."""
@@ -37,11 +40,19 @@ def enclose(problem: Problem, path: Path, enclosure: Enclosure) -> None:
 
 
 @kernel
-def width(path: Path, enclosure: Enclosure) -> float:
-    """Return the widest gap between the bounds where the tail begins."""
-    last, widest = path.size[0] - 1, 0.0
-    for i in range(path.first.shape[1]):
-        widest = max(widest, enclosure.high[last, i] - enclosure.low[last, i])
+def gap(problem: Problem, path: Path, enclosure: Enclosure, i: int) -> float:
+    """Return how far apart the bounds on L_i are where the tail begins: 0 if only rounding parts them."""
+    last = path.size[0] - 1
+    difference = enclosure.high[last, i] - enclosure.low[last, i]
+    return difference if difference > ROUNDING * (1.0 + problem.start[i] + enclosure.high[last, i]) else 0.0
+
+
+@kernel
+def width(problem: Problem, path: Path, enclosure: Enclosure) -> float:
+    """Return the widest `gap`."""
+    widest = 0.0
+    for i in range(problem.start.size):
+        widest = max(widest, gap(problem, path, enclosure, i))
     return widest
 
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.exact.enclosure import Enclosure
+from rbmcli.kernels.exact.enclosure import Enclosure, gap
 from rbmcli.kernels.exact.path import TAIL_SHARE, Path, Problem, layer_at, tail_of
 from rbmcli.kernels.exact.refinement import tighten
 from rbmcli.kernels.exact.series import CROSSINGS_ERROR, Layer, crossings, rarer_level
@@ -62,7 +62,7 @@ def _offset(problem: Problem, path: Path, enclosure: Enclosure, anchor: Array, j
     """Enclose, by centre and radius, how far the pushing beyond `anchor` moves coordinate j."""
     last, centre, radius = path.size[0] - 1, 0.0, 0.0
     for i in range(anchor.size):
-        half_gap = 0.5 * max(enclosure.high[last, i] - enclosure.low[last, i], 0.0)
+        half_gap = 0.5 * gap(problem, path, enclosure, i)
         centre += problem.whitened[j, i] * (enclosure.low[last, i] - anchor[i] + half_gap)
         radius += abs(problem.whitened[j, i]) * half_gap
     unit = math.sqrt(path.length[tail_of(path)])

@@ -16,6 +16,8 @@ from rbmcli.kernels.exact.source import Source
 from rbmcli.kernels.jit import kernel
 
 TAIL_SHARE = 2.0 / 3.0
+# X moves by less than rounding in so short a time. Bisecting further would go on forever and gain nothing.
+SHORTEST = 2.0**-120
 
 
 class Problem(NamedTuple):
@@ -79,8 +81,11 @@ def layer_at(layers: Array, slot: int, j: int) -> Layer:
 
 @kernel
 def split_marked(source: Source, problem: Problem, path: Path, marked: Array) -> bool:
-    """Bisect the intervals at the marked positions. Return False if there are none or no room."""
-    size, pending = path.size[0], marked.sum()
+    """Bisect the intervals at the marked positions. Return False if none can be, or there is no room."""
+    size, pending = path.size[0], 0
+    for position in range(size):
+        marked[position] = marked[position] and path.length[path.order[position]] > SHORTEST
+        pending += marked[position]
     if pending == 0 or size + pending > path.order.size:
         return False
     path.size[0] += pending
@@ -96,12 +101,12 @@ def split_marked(source: Source, problem: Problem, path: Path, marked: Array) ->
 
 @kernel
 def shorten_tail(source: Source, problem: Problem, path: Path) -> bool:
-    """Make the tail's third quarter the new tail. Return False if there is no room.
+    """Make the tail's third quarter the new tail. Return False if it is too short or there is no room.
 
     Its first half joins the past, and its last quarter, which lies beyond time 1, is dropped.
     """
     size = path.size[0]
-    if size + 2 > path.order.size:
+    if size + 2 > path.order.size or path.length[tail_of(path)] <= SHORTEST:
         return False
     _split(source, problem, path, tail_of(path), size)
     _split(source, problem, path, size, size + 1)

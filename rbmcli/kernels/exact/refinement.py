@@ -18,7 +18,7 @@ AIM = 0.15
 
 @kernel
 def tighten(source: Source, problem: Problem, path: Path, enclosure: Enclosure, weights: Array) -> bool:
-    """Bisect one round of the past to shrink `abs(weights) @ (high - low)`. False if there is no room."""
+    """Bisect one round of the past to shrink `abs(weights) @ (high - low)`. False if it cannot."""
     marked = np.zeros(path.size[0], np.bool_)
     if problem.local:
         attained = _attained(path, enclosure)

@@ -1,0 +1,123 @@
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from pyarrow import csv
+
+import rbmcli
+from rbmcli.errors import RunError
+from rbmcli.results.draws import write_draws
+from rbmcli.runner.executors import open_executor
+from rbmcli.runner.sampling import Sampling, sampling_task
+from rbmcli.spec.experiment import load
+from tests.support import ROOT
+
+SPEC = """
+    model: {kind: symmetric, dim: 2, r: 0.1, rho: 0.5}
+    time: 1
+    estimators: exact
+    seed: 7
+"""
+
+
+@pytest.fixture
+def spec(write):
+    return write("spec.yaml", SPEC)
+
+
+def read(path):
+    return csv.read_csv(path).to_pandas()
+
+
+def test_workers_and_formats_change_no_digit(rbm, spec):
+    one = rbm("sample", spec, "-n", 150, "--to", "one.csv", "--workers", 1)
+    three = rbm("sample", spec, "-n", 150, "--to", "deep/three.parquet", "--workers", 3)
+    assert (one.status, three.status, one.stdout) == (0, 0, "")
+    assert "150 draws by exact, with seed 7, are in one.csv" in one.stderr
+    assert spec.with_name("one.csv").read_text().startswith("y1,y2\n")
+    assert len(read("one.csv").drop_duplicates()) == 150
+    pd.testing.assert_frame_equal(read("one.csv"), pd.read_parquet("deep/three.parquet"), check_exact=True)
+
+
+def test_the_draws_are_those_that_a_run_averages(rbm, write):
+    spec = write("spec.yaml", SPEC + "    samples: 70")
+    rbm("sample", spec, "-n", 70, "--to", "draws.csv", "--workers", 1)
+    assert np.allclose(read("draws.csv").mean(), rbmcli.run(spec, workers=1)["estimate"], rtol=1e-12)
+
+
+def test_a_bare_spec_gets_a_sampler_and_a_seed_that_repeats_it(rbm, write):
+    spec = write("spec.yaml", "model: {kind: symmetric, dim: 1}\ntime: 1")
+    seed = rbm("sample", spec, "-n", 5, "--to", "a.csv").stderr.split("by exact, with seed ")[1].split(",")[0]
+    rbm("sample", spec, "-n", 5, "--to", "b.csv", "--seed", seed)
+    rbm("sample", spec, "-n", 5, "--to", "c.csv")
+    assert read("a.csv").equals(read("b.csv")) and not read("a.csv").equals(read("c.csv"))
+
+
+def test_capped_draws_are_reported_with_exit_3(rbm, spec):
+    ending = rbm("sample", spec, "-n", 40, "--to", "a.csv", "--set", "estimators.exact.max_intervals=60")
+    assert ending.status == 3 and len(read("a.csv")) == 40
+    assert "of 40 draws hit the cap" in ending.stderr and "max_intervals" in ending.stderr
+
+
+def test_max_seconds_ends_it_with_exit_3(rbm, spec):
+    ending = rbm("sample", spec, "-n", 10**9, "--to", "a.csv", "--set", "max_seconds=0.2", "--workers", 1)
+    assert ending.status == 3
+    assert f"ran out after {len(read('a.csv')):,} of 1,000,000,000 draws" in ending.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--to", "draws.txt"], "End the name in .csv or .parquet"),
+        (["--to", "spec.yaml/draws.csv"], "cannot write here"),
+        (["--to", "a.csv", "--set", "estimators=adaptive-mlmc"], "Add --set estimators=exact"),
+        (["--to", "a.csv", "--set", "sweep={time: [1, 2]}"], "--set time=VALUE"),
+        (["--to", "a.csv", "--set", "estimators=ergodic", "--set", "time=steady"], "no estimator draws"),
+        (["--to", "a.csv", "--set", "model.rho=1"], "singular"),
+        (["--to", "a.csv", "-n", "0"], "-n"),
+    ],
+)
+def test_bad_input_is_refused_and_writes_nothing(rbm, spec, arguments, words):
+    ending = rbm("sample", spec, "-n", 5, *arguments)
+    assert ending.status == 2 and words in ending.stderr
+    assert list(spec.parent.iterdir()) == [spec]
+
+
+def test_an_interruption_leaves_an_earlier_file_as_it_was(spec):
+    (target := spec.with_name("draws.csv")).write_text("earlier")
+    sampling, interrupted = Sampling(sampling_task(load(spec)), 7, 10**6), threading.Event()
+    with open_executor(1) as executor, pytest.raises(KeyboardInterrupt):
+        write_draws(target, 2, sampling.batches(executor, interrupted, lambda progress: interrupted.set()))
+    assert target.read_text() == "earlier"
+    assert sorted(spec.parent.iterdir()) == [target, spec]
+
+
+def test_a_full_disk_is_a_message_and_leaves_no_draft(tmp_path):
+    def batches():
+        yield np.ones((2, 3))
+        raise OSError(28, "No space left on device")
+
+    with pytest.raises(RunError, match="No space left"):
+        write_draws(tmp_path / "draws.parquet", 2, batches())
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_long_file_is_written_in_blocks_with_every_row_in_order(tmp_path):
+    values = np.arange(2 * 700_000.0).reshape(2, -1)
+    write_draws(tmp_path / "draws.parquet", 2, np.hsplit(values, 7))
+    assert np.array_equal(pd.read_parquet(tmp_path / "draws.parquet").to_numpy().T, values)
+
+
+@pytest.mark.parametrize(("config", "estimator"), [("finite-chain", "cftp"), ("sine-diffusion", "exact")])
+def test_it_serves_the_other_families(rbm, config, estimator):
+    spec = ROOT / "configs" / f"{config}.yaml"
+    ending = rbm("sample", spec, "-n", 300, "--to", "a.csv", "--set", f"estimators={estimator}")
+    assert ending.status == 0
+    assert read("a.csv").shape == (300, 1) and read("a.csv")["y1"].nunique() > 1
+
+
+def test_two_samplers_must_be_chosen_between(rbm):
+    both = "estimators=[cftp, regenerative]"
+    ending = rbm("sample", ROOT / "configs/finite-chain.yaml", "-n", 3, "--to", "a.csv", "--set", both)
+    assert ending.status == 2 and "--set estimators=cftp" in ending.stderr
