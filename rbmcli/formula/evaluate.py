@@ -55,8 +55,10 @@ def evaluate(node: Node, lookup: Callable[[str], Any], vector_ndim: int | None =
 def _apply(node: Apply, arguments: list[Any], vector_ndim: int | None) -> Any:
     if node.operator in COMPARISONS:
         # A NaN must stay visible, and not count as "the event did not happen".
-        undefined = np.isnan(arguments[0]) | np.isnan(arguments[1])
-        return np.where(undefined, np.nan, _OPERATIONS[node.operator](*arguments))
+        happened = _OPERATIONS[node.operator](*arguments).astype(float)
+        if not any(np.isnan(np.max(side, initial=0.0)) for side in arguments):
+            return happened
+        return np.where(np.isnan(arguments[0]) | np.isnan(arguments[1]), np.nan, happened)
     if node.operator not in REDUCTIONS:
         return _OPERATIONS[node.operator](*arguments)
     combine = _COMBINE[node.operator]

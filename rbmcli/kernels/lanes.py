@@ -6,6 +6,7 @@ the digits the same at every vector width.
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -32,7 +33,7 @@ lane_function = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no
 
 def aligned_zeros(*shape: int) -> Array:
     """float32 zeros of shape (*shape, LANES), with each vector on one cache line."""
-    size = int(np.prod(shape)) * _BYTES
+    size = math.prod(shape) * _BYTES
     raw = np.zeros(size + _BYTES, np.uint8)
     start = -raw.ctypes.data % _BYTES
     return raw[start : start + size].view(np.float32).reshape(*shape, LANES)

@@ -39,14 +39,11 @@ class Martingales:
         self._paths, self._upstream, self._step = paths, upstream, paths.dynamics.at_step(step)[1]
         self._before = paths.packed()
         groups, rows, _ = self._before.shape
-        self._noise, self._part = aligned_zeros(rows), aligned_zeros(groups, MARTINGALES, rows)
-        self._sums = np.zeros(self._part.shape)
+        self._noise, self._sums = aligned_zeros(rows), aligned_zeros(groups, MARTINGALES, rows)
 
     def add(self, record: Array) -> Array:
         """Passes the record on."""
-        add_martingales(self._upstream, self._step, record, self._before, self._noise, self._part)
-        self._sums += self._part
-        self._part[:] = 0
+        add_martingales(self._upstream, self._step, record, self._before, self._noise, self._sums)
         return record
 
     def for_measures(self, measures: Measures, process: Process) -> Array:

@@ -97,13 +97,18 @@ class Ergodic(BridgeLevels[Options]):
 
         return Ladder(self.rows_by_band[band], series, unseen_bias)
 
+    @cached_property
+    def _coupling(self) -> float:
+        """Long steps treat fast coordinates as independent of the rest, which skew symmetry makes true."""
+        return float(np.clip(4 * self.process.skewness().sum(axis=1).max(), 0.05, 1))
+
     def _step_errors(self, step: float) -> Array:
         """In each coordinate, from itself or others too fast for the step, and from rounded rates."""
         process = self.process
         sizes, spare = process.typical_sizes, process.spare_capacity
         own = unresolved(step, process.variances / (2 * spare), process.variances / spare**2)
         errors = self.influence @ np.maximum(own, unresolved(step, sizes, process.time_scales))
-        return errors + ROUNDING * sizes * process.feedback
+        return self._coupling * errors + ROUNDING * sizes * process.feedback
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         paths = self.paths(size, stream)

@@ -11,8 +11,9 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.reflected.bridging import Stage, total_steps
 
 _BAND_WIDTH = 16
-# In time scales: the step at level 0, and the time to settle after the step changes.
-_STEP, _SETTLE, _WINDOW = 0.5, 4, 32
+# In time scales: the step at level 0, the time to settle after the step changes, and the least to average.
+_STEP, _SETTLE, _WINDOW = 0.5, 4, 8
+_LEAST_OBSERVATIONS = 64
 
 
 @dataclass(frozen=True)
@@ -45,5 +46,7 @@ def schedule(time_scales: Array, slowest: float, warm_up: float, band: int) -> S
         longest = float(scales.max()) if scales.size else slowest / _BAND_WIDTH**each
         step = _STEP * (float(scales.min()) if scales.size else longest / 4)
         stages.append(_covering(_SETTLE * longest, step))
-    window = _covering(max(_WINDOW * longest, 1.5 * total_steps(stages) * step), step)
+    window = _covering(
+        max(_WINDOW * longest, max(1.5 * total_steps(stages), _LEAST_OBSERVATIONS) * step), step
+    )
     return Schedule(tuple(stages), window)

@@ -20,7 +20,7 @@ from rbmcli.kernels.reflected.paths import Paths
 from rbmcli.models.reflected.base import ReflectedModel
 from rbmcli.models.reflected.process import Process
 
-_FIRST_BATCH_NORMALS, _LARGEST_BATCH_NORMALS, _BATCH_VALUES = 2**17, 2**26, 2**18
+_FIRST_BATCH_NORMALS, _LARGEST_BATCH_NORMALS, _BATCH_VALUES = 2**17, 2**26, 2**16
 
 
 class Stepper(Estimator[ReflectedModel, OptionsT]):
@@ -52,7 +52,7 @@ class Stepper(Estimator[ReflectedModel, OptionsT]):
     def lane_series(self, name: str, steps: float, **settings: Any) -> Series:
         """Batches in whole vectors of paths, each path `steps` long."""
         vector_normals = LANES * self.model.dimension * max(steps, 1)
-        fitting = _BATCH_VALUES // (LANES * max(self.model.dimension, len(self.measures)))
+        fitting = _BATCH_VALUES // (LANES * max(self.model.dimension, len(self.measures), 8))
         largest = max(min(int(_LARGEST_BATCH_NORMALS / vector_normals), fitting), 1)
         first = min(max(int(_FIRST_BATCH_NORMALS / vector_normals), 1), largest)
         return Series(name, LANES * first, LANES * largest, settings)

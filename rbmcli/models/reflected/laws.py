@@ -47,9 +47,7 @@ class ProductForm(Law):
     """Harrison and Williams: independent exponentials, wherever `2 Sigma = R D + D R'` holds upstream."""
 
     def __init__(self, process: Process) -> None:
-        pushed = process.reflection * process.variances
-        scale = np.outer(process.units, process.units)
-        self._defects = abs(2 * process.covariance - pushed - pushed.T) > 1e-10 * scale
+        self._defects = process.skewness() > 1e-10
         self._everywhere = not self._defects.any()
         self._upstream = process.inverse_reflection > 0
         self._means = process.variances / (2 * process.spare_capacity)

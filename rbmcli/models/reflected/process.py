@@ -71,6 +71,11 @@ class Process:
         draining = 2 * (self.inverse_reflection @ self.typical_sizes) / self.spare_capacity
         return float(max(self.time_scales.max(), draining.max())) or 1.0
 
+    def skewness(self) -> Array:
+        """The size of `2 Sigma - R D - D R'` in the coordinates' own units. Zero gives a product form."""
+        pushed = self.reflection * self.variances
+        return abs(2 * self.covariance - pushed - pushed.T) / np.outer(self.units, self.units)
+
     @cached_property
     def feedback(self) -> float:
         """The most visits that work makes to one coordinate, on average, once it is there."""
