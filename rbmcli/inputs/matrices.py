@@ -45,7 +45,7 @@ def _from_file(written: str, info: ValidationInfo, shape: Shape) -> Array:
     path = resolve_path(written, info)
     if not re.search(r"\.[A-Za-z]\w*$", written) and not os.path.exists(path):
         like = "[-1, 0.5]" if shape == "vector" else f"[[1, 0], [-0.5, 1]] or '{IDENTITY}'"
-        remedy = f"Write it like {like}, or name a .csv, .xlsx or .npy file"
+        remedy = number_remedy(written) or f"Write it like {like}, or name a .csv, .xlsx or .npy file"
         raise SpecError(f"{excerpt(written)} is neither numbers nor a file", remedy)
     values = read_numbers(path, shape)
     if not values.size or not np.isfinite(values).all():

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import difflib
+import logging
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from rbmcli import limits
 from rbmcli.errors import SpecError, excerpt, listed
 from rbmcli.inputs.cells import Row, check_decimal_marks, counts_up, number
 from rbmcli.inputs.located import LocatedDict, LocatedList
 
+_log = logging.getLogger(__name__)
 _NAME = "name"
 _R_MISSING = "NA"
 
@@ -19,11 +22,17 @@ def _bare(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading).casefold()
 
 
+def _words(heading: str) -> list[str]:
+    return [word.removesuffix("s") for word in re.findall(r"[^\W_]+", heading.casefold())]
+
+
 class Columns:
     """The headings that a table may have, in any case and with any spaces or dots."""
 
-    def __init__(self, text: Collection[str], numbers: Collection[str]) -> None:
-        self.numbers = numbers
+    def __init__(
+        self, text: Collection[str], numbers: Collection[str], keep: Callable[[str], object]
+    ) -> None:
+        self.numbers, self.keep = numbers, keep
         self._known = {_bare(name): name for name in (*text, *numbers)}
 
     def knows(self, heading: str) -> bool:
@@ -32,6 +41,19 @@ class Columns:
     def name(self, heading: str) -> str:
         """Empty for an index, which pandas calls `Unnamed: 0` once it has read it back."""
         return "" if _bare(heading) == "unnamed0" else self._known.get(_bare(heading), heading)
+
+    def resembled(self, heading: str, present: Collection[str | None]) -> str | None:
+        """The missing column that an unknown heading may have been meant as."""
+        words, missing = _words(heading), [name for name in self._known.values() if name not in present]
+
+        def likeness(name: str) -> float:
+            return difflib.SequenceMatcher(None, _bare(heading[:100]), _bare(name)).ratio()
+
+        def resembles(name: str) -> bool:
+            own = _words(name)
+            return likeness(name) > 0.7 or own[0] in words or set() < set(words) <= set(own)
+
+        return max(filter(resembles, missing), key=likeness, default=None)
 
     def count(self, cells: Sequence[str]) -> int:
         return len({_bare(cell) for cell in cells} & set(self._known))
@@ -70,7 +92,7 @@ def find_records(rows: list[Row], delimiter: str, columns: Columns) -> LocatedLi
 
 
 def _column_names(header: Row, body: list[Row], columns: Columns) -> list[str | None]:
-    """None stands for a column of row labels."""
+    """None stands for a column that is left out, such as row labels."""
     names: list[str | None] = [columns.name(cell) for cell in header.cells]
     labels = [row.cells[0] for row in body]
     if names[0] and counts_up(labels) and max(len(row.cells) for row in body) == len(names) + 1:
@@ -80,7 +102,15 @@ def _column_names(header: Row, body: list[Row], columns: Columns) -> list[str | 
     for index, name in enumerate(names):
         if name and name in names[:index]:
             raise SpecError(f"the column {excerpt(name)} is repeated", "Keep one", place=header.place)
-    return names
+    unknown = [name for name in names if name and not columns.knows(name) and not columns.keep(name)]
+    for name in unknown:
+        if meant := columns.resembled(name, names):
+            remedy = f"Write '{meant}' if that is what you meant, or remove the column"
+            raise SpecError(f"the column {excerpt(name)} is unknown", remedy, place=header.place)
+    if unknown:
+        ignored = listed(map(excerpt, unknown))
+        _log.warning("%s: ignoring %s. The columns that count are: %s.", header.place, ignored, columns)
+    return [None if name in unknown else name for name in names]
 
 
 def _named_cells(row: Row, names: list[str | None]) -> dict[str, str]:

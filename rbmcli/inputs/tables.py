@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 import weakref
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import numpy as np
@@ -70,9 +70,17 @@ def _decimal_comma_column(text: str, path: Path, by_commas: list[Row]) -> list[R
     return rows
 
 
-def read_records(path: Path, text_columns: Collection[str], number_columns: Collection[str]) -> LocatedList:
-    """A table with a header, as one mapping per row, without its empty cells. Unknown columns are kept."""
-    content, columns = read_bytes(path, limits.TABLE_BYTES), Columns(text_columns, number_columns)
+def read_records(
+    path: Path,
+    text_columns: Collection[str],
+    number_columns: Collection[str],
+    keep: Callable[[str], object] = lambda heading: False,
+) -> LocatedList:
+    """A table with a header, as one mapping per row, without its empty cells.
+
+    An unknown column is left out with a warning, unless it looks misspelt, or `keep` accepts its heading.
+    """
+    content, columns = read_bytes(path, limits.TABLE_BYTES), Columns(text_columns, number_columns, keep)
     if content.startswith(workbooks.SIGNATURE):
         delimiter = ""
         rows = workbooks.read_sheet(content, path, lambda rows: columns.score([r.cells for r in rows]) > 1)

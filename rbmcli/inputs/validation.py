@@ -35,7 +35,7 @@ _WANTED = {
 _NUMBER_SLIPS = {
     r"[-+]?[0-9]+,[0-9,.]+": "Write a decimal point, and no thousands separators",
     r"[-+]?[0-9.]+ ?[/*^] ?[-+*0-9.^/ ]+": "Work it out: write 0.25 for 1/4, and 1e6 for 10^6",
-    r"[-+0-9.e]+([ ;]+[-+0-9.e]+)+": "Put commas between the numbers of a list",
+    r"[-+0-9.e]+([ ;]+[-+0-9.e]+)+": "Put commas between the numbers, and brackets around a list or row",
     r"[\u2212\u2013][0-9.]+": "Write the minus sign as a plain hyphen",
 }
 

@@ -72,6 +72,12 @@ def test_records_know_their_lines(read):
     assert [record.places["name"].line for record in records] == [4, 7, 8]
 
 
+def test_other_columns_are_left_out_with_a_warning_unless_they_are_to_be_kept(write, caplog):
+    path = write("stations.csv", "name,Remarks,Operator name,Machines\ncut,new,A,2\n")
+    assert read_records(path, TEXT, NUMBERS, keep="Machines".__eq__) == [{"name": "cut", "Machines": "2"}]
+    assert "ignoring 'Remarks', 'Operator name'" in caplog.text
+
+
 def test_na_is_a_name_where_a_record_has_it(read):
     assert read("name,to\nEU,NA\nNA,\n") == [{"name": "EU", "to": "NA"}, {"name": "NA"}]
 
@@ -87,6 +93,9 @@ def test_na_is_a_name_where_a_record_has_it(read):
         ("name,service_mean\ncut,1\npack,2\nTotal,3\n", "line 4: this row holds totals"),
         ("name service_mean arrival_rate to\ncut 1\n", "line 2: it is not clear which column"),
         ("name,service_mean\n", "no rows below"),
+        ("name,arival_rate\ncut,1\n", "line 1: the column 'arival_rate' is unknown. Write 'arrival_rate'"),
+        ("name,Arrivals per hour\ncut,1\n", "Write 'arrival_rate'"),
+        ("name,Goes to\ncut,pack\n", "Write 'to'"),
         ("cut,1\n", "no row has the headings"),
         ("name,to\nCafé,".encode() + "Café\n".encode("cp1252"), "line 2: the encoding"),
     ],

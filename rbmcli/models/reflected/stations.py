@@ -77,7 +77,7 @@ def about_station(index: int, name: Any, error: SpecError) -> SpecError:
 
 def read_station_table(path: Path) -> LocatedList:
     numbers = [key for key in Station.model_fields if key not in ("name", "to")]
-    return read_records(path, ("name", "to"), [*numbers, "servers"])
+    return read_records(path, ("name", "to"), [*numbers, "servers"], keep=_CAPACITY_WORDS.search)
 
 
 def with_route_mappings(entries: list[Any]) -> Any:
