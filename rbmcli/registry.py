@@ -7,8 +7,9 @@ import logging
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from rbmcli.errors import SpecError, excerpt, suggest
+from rbmcli.errors import SpecError, excerpt, listed, suggest
 from rbmcli.estimators.base import Estimator
+from rbmcli.inputs.fields import Options
 from rbmcli.models.base import Model
 
 _log = logging.getLogger(__name__)
@@ -52,12 +53,23 @@ class Registry:
     def _import(self, entry: EntryPoint) -> type | None:
         try:
             found = entry.load()
-            if not (isinstance(found, type) and issubclass(found, self.base)):
-                raise TypeError(f"it is not a subclass of {self.base.__name__}")
+            _check_class(found, self.base)
         except (Exception, SystemExit) as error:
             _log.warning("Skipping the %s '%s' (%s): %s", self.noun, entry.name, entry.value, error)
             return None
         return found
+
+
+def _check_class(found: Any, base: type) -> None:
+    """Faults that would otherwise show only later, and in commands that never asked for this plugin."""
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise TypeError(f"it is not a subclass of {base.__name__}")
+    if missing := sorted(getattr(found, "__abstractmethods__", ())):
+        raise TypeError(f"it does not define {listed(missing)}")
+    if issubclass(found, Estimator):
+        issubclass(Model, found.needs)  # Raises unless `needs` is classes.
+        if found.when not in ("steady", "time", "any") or not issubclass(found.options_type, Options):
+            raise TypeError("`when` must be steady, time or any, and `options_type` a subclass of Options")
 
 
 MODELS = Registry("model", Model)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from rbmcli.cli import check, init, listing, report, run, sample, sweep
+from rbmcli.cli import check, init, listing, report, run, sample, schema, sweep
 from rbmcli.errors import RunError, SpecError
 from rbmcli.report.text import printable
 from rbmcli.version import VERSION
@@ -24,6 +24,7 @@ app.command()(sample.sample)
 app.command()(check.check)
 app.command("list")(listing.list_plugins)
 app.command()(init.init)
+app.command()(schema.schema)
 
 
 def _show_version(asked: bool) -> None:
