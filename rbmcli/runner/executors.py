@@ -46,11 +46,13 @@ def usable_cores() -> int:
 
 @contextlib.contextmanager
 def open_executor(workers: int | None, scheduler: str | None = None) -> Iterator[Executor]:
-    workers = workers or usable_cores()
-    pool = ThreadPoolExecutor(workers, "rbm")
-    try:
-        # BLAS's own threads would compete with ours, and their number can change the last digits.
-        with threadpool_limits(1, "blas"):
+    # BLAS's own threads would compete with ours, and their number can change the last digits.
+    with threadpool_limits(1, "blas"), contextlib.ExitStack() as stack:
+        if scheduler is None:
+            pool = ThreadPoolExecutor(workers := workers or usable_cores(), "rbm")
+            stack.callback(pool.shutdown, wait=False, cancel_futures=True)
             yield Threads(pool, workers)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        else:
+            from rbmcli.runner.cluster import open_cluster
+
+            yield stack.enter_context(open_cluster(scheduler))

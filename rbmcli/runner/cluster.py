@@ -1,0 +1,230 @@
+"""Sends batches to a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import logging
+import pickle
+import queue
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+from rbmcli.errors import Place, RunError, SpecError
+from rbmcli.estimators.base import Estimator
+from rbmcli.estimators.stream import Cancelled
+from rbmcli.runner import remote
+from rbmcli.runner.batches import Batch
+from rbmcli.runner.executors import T, Work
+
+_log = logging.getLogger(__name__)
+CONNECT_SECONDS = 10.0
+SILENCE_SECONDS = 60.0
+_WATCH_SECONDS = 0.25
+# A second batch waits at each thread while the first one's result travels.
+_BATCHES_PER_THREAD = 2
+_PARCELS_KEPT = 64
+
+
+def _remote_entry() -> Callable[..., bytes]:
+    """A local function travels by value, so a worker without the package can still say so."""
+
+    def rbm_batch(*arguments: Any) -> bytes:
+        try:
+            from rbmcli.runner.remote import run
+        except ImportError:
+            return b""
+        return run(*arguments)
+
+    return rbm_batch
+
+
+@dataclass(frozen=True)
+class _Sent:
+    result: Future[Any]
+    cancelled: Callable[[], bool]
+
+
+class Cluster:
+    """An `Executor`. Dask runs a lost worker's batches again, and each result is delivered once."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address, self._entry = client, address, _remote_entry()
+        self._threads = 0
+        self._sent: dict[Any, _Sent] = {}
+        self._lock = threading.Lock()
+        self._answered: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._closed = threading.Event()
+        self._lost = False
+        self._parcel = functools.lru_cache(_PARCELS_KEPT)(self._send_parcel)
+        self._parcels_of = functools.lru_cache(_PARCELS_KEPT)(self._pack)
+
+    @property
+    def slots(self) -> int:
+        return max(_BATCHES_PER_THREAD * self._threads, 1)
+
+    def start(self) -> None:
+        """Wait for a first worker, and refuse workers with other software."""
+        try:
+            self._count_threads(before=1)
+            while not self._threads:
+                self._closed.wait(_WATCH_SECONDS)
+                self._count_threads(before=0)
+            answers = self._client.run(self._entry, remote.software(), on_error="ignore")
+        except Exception:
+            raise self._loss() from None
+        for answer in answers.values():
+            if isinstance(error := _unpack(answer), Exception):
+                raise error
+        for loop in (self._watch, self._collect):
+            threading.Thread(target=loop, name="rbm-cluster", daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._answered.put(None)
+        with contextlib.suppress(Exception):
+            self._client.close(timeout=2)
+
+    def submit(
+        self, work: Work[T], estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable[[], bool]
+    ) -> Future[T]:
+        order = pickle.dumps((work, batch))
+        # A key of its own, or Dask would merge this batch with an equal one.
+        key = f"batch-{uuid.uuid4().hex}"
+        sent = self._submit(self._entry, remote.software(), *self._parcels_of(estimator), order, key=key)
+        result: Future[T] = Future()
+        with self._lock:
+            if self._lost:
+                raise self._loss()
+            self._sent[sent] = _Sent(result, cancelled)
+        sent.add_done_callback(self._answered.put)
+        return result
+
+    def _pack(self, estimator: Estimator[Any, Any]) -> tuple[Any, Any]:
+        return self._parcel(pickle.dumps(estimator.model)), self._parcel(remote.pack_method(estimator))
+
+    def _send_parcel(self, content: bytes) -> Any:
+        # As a task, which the scheduler keeps. Scattered data would die with the worker that held it.
+        return self._submit(bytes, content, key=f"parcel-{hashlib.sha256(content).hexdigest()[:32]}")
+
+    def _submit(self, function: Callable[..., bytes], *arguments: Any, key: str) -> Any:
+        try:
+            return self._client.submit(function, *arguments, key=key)
+        except Exception:
+            if self._client.status == "running":
+                raise
+            raise self._loss() from None
+
+    def _count_threads(self, before: int) -> None:
+        cores = self._client.sync(self._client.scheduler.ncores, callback_timeout=SILENCE_SECONDS)
+        self._threads = sum(cores.values())
+        if before and not self._threads:
+            _log.warning("The scheduler at %s has no workers. Waiting for one.", self._address)
+
+    def _watch(self) -> None:
+        """Follows workers as they come and go, withdraws unwanted batches, and notices a lost scheduler."""
+        try:
+            while not self._closed.wait(_WATCH_SECONDS):
+                self._count_threads(before=self._threads)
+                with self._lock:
+                    unwanted = [sent for sent, entry in self._sent.items() if entry.cancelled()]
+                for sent in unwanted:
+                    self._settle(sent, Cancelled())
+                    sent.release()
+        except Exception:
+            self._fail()
+
+    def _collect(self) -> None:
+        from distributed import KilledWorker
+
+        while (sent := self._answered.get()) is not None:
+            if sent not in self._sent:
+                continue
+            try:
+                self._settle(sent, _unpack(sent.result()))
+            except KilledWorker:
+                problem = "several workers died on the same batch"
+                self._settle(sent, RunError(f"{problem}. Give them more memory, then run the command again."))
+            except Exception as error:
+                if sent.status == "error":
+                    self._settle(sent, RunError(f"the cluster could not run a batch: {error!r}"))
+                elif sent in self._sent:
+                    self._fail()
+
+    def _settle(self, sent: Any, answer: Any) -> None:
+        with self._lock:
+            entry = self._sent.pop(sent, None)
+        if entry is not None:
+            (entry.result.set_exception if isinstance(answer, Exception) else entry.result.set_result)(answer)
+
+    def _fail(self) -> None:
+        with self._lock:
+            self._lost, waiting = True, list(self._sent)
+        for sent in waiting:
+            self._settle(sent, self._loss())
+
+    def _loss(self) -> RunError:
+        return RunError(
+            f"lost the scheduler at {self._address}. Finished work is kept: "
+            "run the command again to resume, with or without --scheduler."
+        )
+
+
+def _unpack(answer: bytes) -> Any:
+    if not answer:
+        return RunError("a worker cannot import rbmcli. Install the same version on every worker.")
+    return pickle.loads(answer)
+
+
+@contextlib.contextmanager
+def open_cluster(address: str) -> Iterator[Cluster]:
+    with _quiet_dask(), contextlib.closing(Cluster(_connect(address), address)) as cluster:
+        cluster.start()
+        yield cluster
+
+
+def _connect(address: str) -> Any:
+    from distributed import Client
+    from distributed.comm.addressing import get_address_host_port
+
+    try:
+        host, port = get_address_host_port(address)
+        if not host or not 0 < port < 2**16:
+            raise ValueError
+    except (ValueError, NotImplementedError):
+        remedy = "Give the one that `dask scheduler` prints, like tcp://HOST:8786"
+        raise SpecError("this is not an address", remedy, place=Place(f"--scheduler {address}")) from None
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="rbm")
+    except Exception as error:
+        raise RunError(
+            f"cannot reach the scheduler at {address} ({error.__cause__ or error or 'no answer'}). "
+            "Check that `dask scheduler` runs there, or leave out --scheduler."
+        ) from None
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs a traceback for each fault that we report in a line."""
+    try:
+        import distributed  # noqa: F401  Importing it sets its loggers' levels.
+    except ImportError:
+        remedy = "Install rbmcli with its `cluster` extra, or add: pip install 'dask[distributed]'"
+        raise SpecError("Dask is not installed", remedy, place=Place("--scheduler")) from None
+    logs = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado.application")]
+    levels = [log.level for log in logs]
+    for log in logs:
+        log.setLevel(logging.CRITICAL + 1)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            yield
+    finally:
+        for log, level in zip(logs, levels, strict=True):
+            log.setLevel(level)
