@@ -72,15 +72,24 @@ class _Reader:
             spec = validate(Spec, document)
             axes = sweeps.read_axes(document.get("sweep"), self.source)
             self.check_axes(document, axes, spec.replications)
-        tasks: list[Task] = []
-        for point in sweeps.points(axes, None):
-            tasks.extend(self.tasks(self.apply(document, point), point, axes))
-            with self.locating(document):
-                self.check_count(len(tasks) * spec.replications, axes)
+        tasks = self.all_tasks(document, axes, spec.replications)
         defaults = {"time": "steady", "tolerance": "1%", "confidence": spec.confidence, "replications": 1}
         resolved = {"name": spec.name, **document} | {k: v for k, v in defaults.items() if k not in document}
         keys = tuple(axis[0].path for axis in axes)
         return Experiment(spec.name, resolved, spec.seed, spec.replications, keys, tuple(tasks))
+
+    def all_tasks(self, document: LocatedDict, axes: list[sweeps.Axis], replications: int) -> list[Task]:
+        tasks: list[Task] = []
+        rows, fewest, points_left = 0, limits.RESULT_ROWS, sweeps.count(axes, None)
+        for point in sweeps.points(axes, None):
+            tasks.extend(added := list(self.tasks(self.apply(document, point), point, axes)))
+            size = len(added) * len(added[0].question.measures) * replications
+            rows, fewest, points_left = rows + size, min(fewest, size), points_left - 1
+            with self.locating(document), _blaming_size(axes):
+                sweeps.check_task_count(len(tasks) * replications)
+                # Looking ahead refuses a large sweep before its tasks have taken the memory.
+                sweeps.check_row_count(rows + fewest * points_left)
+        return tasks
 
     def check_axes(self, document: LocatedDict, axes: list[sweeps.Axis], replications: int) -> None:
         owners = dict.fromkeys(name for axis in axes if (name := sweeps.owner(axis)))
@@ -90,13 +99,8 @@ class _Reader:
                 key = ("sweep", axis[0].path)
                 raise SpecError(f"'{name}' is not among the spec's estimators", suggest(name, names), key)
         per_point = sum(sweeps.count(axes, name) for name in names) or 1
-        self.check_count(sweeps.count(axes, None) * per_point * replications, axes)
-
-    def check_count(self, count: int, axes: list[sweeps.Axis]) -> None:
-        try:
-            sweeps.check_task_count(count)
-        except SpecError as error:
-            raise error.under("sweep" if axes else "replications") from None
+        with _blaming_size(axes):
+            sweeps.check_task_count(sweeps.count(axes, None) * per_point * replications)
 
     def apply(self, document: LocatedDict, overrides: Iterable[Override]) -> LocatedDict:
         for override in overrides:
@@ -160,6 +164,14 @@ class _Reader:
             return kind, validate(schema, keys, self.folder)
         except SpecError as error:
             raise error.under("model") from None
+
+
+@contextlib.contextmanager
+def _blaming_size(axes: list[sweeps.Axis]) -> Iterator[None]:
+    try:
+        yield
+    except SpecError as error:
+        raise error.under("sweep" if axes else "replications") from None
 
 
 def _known_kind(document: LocatedDict) -> type[Model] | None:

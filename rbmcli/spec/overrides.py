@@ -32,7 +32,7 @@ class Override:
 def overridden(document: LocatedDict, override: Override, exclusive: Collection[frozenset[str]] = ()) -> Any:
     """A copy with the key set. It shares whatever is off the key's path, so a sweep costs little."""
     parts = override.path.split(".")
-    if not all(parts) or len(parts) > limits.YAML_DEPTH:
+    if not all(parts) or not override.path.isprintable() or len(parts) > limits.YAML_DEPTH:
         raise SpecError(f"{excerpt(override.path)} is not a key", "Join keys by dots", place=override.place)
     if parts[0] == "sweep" and len(parts) > 1:
         parts = ["sweep", ".".join(parts[1:])]

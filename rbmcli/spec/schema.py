@@ -56,7 +56,11 @@ def _time(value: Any) -> float:
 
 
 def _folder_name(name: str) -> str:
-    if re.search(r"[/\\\x00-\x1f\x7f]|^[A-Za-z]:", name) or not name.strip(". ") or len(name.encode()) > 200:
+    if (
+        re.search(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^[A-Za-z]:", name)
+        or not name.strip(". ")
+        or len(name.encode()) > 200
+    ):
         remedy = "Give a name of up to 200 bytes with no slash; --out says where results go"
         raise SpecError(f"{excerpt(name)} cannot be a folder's name", remedy)
     return name

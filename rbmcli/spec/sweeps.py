@@ -31,6 +31,12 @@ def check_task_count(count: int) -> None:
         raise SpecError(problem, "Use fewer values, or split the experiment")
 
 
+def check_row_count(count: int) -> None:
+    if count > limits.RESULT_ROWS:
+        problem = f"the results would have more than {limits.RESULT_ROWS:,} rows"
+        raise SpecError(problem, "Ask for fewer measures, such as [y1, mean(y)], or split the experiment")
+
+
 def read_axes(sweep: Any, fallback: Place) -> list[Axis]:
     axes = []
     for path, written in (sweep or {}).items():
@@ -45,6 +51,9 @@ def read_axes(sweep: Any, fallback: Place) -> list[Axis]:
 
 
 def _values(written: Any) -> list[Any]:
+    if isinstance(written, dict) and written and not {"from", "to", "step"} & set(written):
+        remedy = "Write each key in full, like `model.dim: [5, 10]`, or give {from, to, step}"
+        raise SpecError("the keys of a sweep do not nest", remedy)
     if isinstance(written, dict):
         return _range(validate(Range, written))
     if not isinstance(written, list) or not written:
@@ -52,9 +61,10 @@ def _values(written: Any) -> list[Any]:
     check_task_count(len(written))
     seen = set()
     for index, value in enumerate(written):
-        if repr(value) in seen:
+        same = repr(int(value) if isinstance(value, float) and value.is_integer() else value)
+        if same in seen:
             raise SpecError(f"{excerpt(value)} is repeated", "Use `replications` to repeat a task", (index,))
-        seen.add(repr(value))
+        seen.add(same)
     return written
 
 
