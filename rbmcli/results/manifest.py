@@ -7,6 +7,7 @@ import functools
 import json
 import platform
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -60,10 +61,16 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST
     try:
         manifest = json.loads(path.read_bytes())
-        version = int(manifest["format_version"])
+        if (version := int(manifest["format_version"])) <= FORMAT_VERSION:
+            _check_shape(manifest)
     except (FileNotFoundError, NotADirectoryError):
         return None
-    except (ValueError, TypeError, KeyError):
+    except OSError as error:
+        problem = f"this cannot be read ({error.strerror})"
+        raise SpecError(
+            problem, "Get the right to read it, or use another folder", place=Place(str(path))
+        ) from None
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
         raise DamagedManifest(
             "this is not a manifest that rbm wrote",
             "Restore it, or run with --fresh, which sets the old results aside",
@@ -77,6 +84,21 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
             Place(str(path)),
         )
     return manifest
+
+
+def _check_shape(manifest: dict[str, Any]) -> None:
+    int(manifest["seed"])
+    lists = [manifest.get(key, []) for key in ("tables", "notes", "warnings")]
+    mappings = [manifest[key] for key in ("spec", "tasks")]
+    if not all(isinstance(part, dict) for part in mappings) or not all(isinstance(p, list) for p in lists):
+        raise TypeError
+    if not all(isinstance(text, str) for part in lists for text in part):
+        raise TypeError
+
+
+def table_files(manifest: Mapping[str, Any]) -> dict[str, str]:
+    """The other tables' file names. A manifest cannot point outside its folder."""
+    return {name: f"{Path(name).name}.csv" for name in manifest.get("tables", ["levels"])}
 
 
 class DamagedManifest(SpecError):

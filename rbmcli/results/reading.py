@@ -7,9 +7,9 @@ from pathlib import Path
 
 from rbmcli.errors import Place, SpecError, listed
 from rbmcli.results.csv_format import read_csv
-from rbmcli.results.manifest import read_manifest
+from rbmcli.results.manifest import read_manifest, table_files
 from rbmcli.results.store import ESTIMATES, PREVIOUS
-from rbmcli.results.tables import ROW_COLUMNS, TASK_COLUMNS, Results
+from rbmcli.results.tables import ROW_COLUMNS, TASK_COLUMNS, VALUE_COLUMNS, Results
 
 
 def find_results(paths: Iterable[Path]) -> list[Path]:
@@ -27,11 +27,11 @@ def find_results(paths: Iterable[Path]) -> list[Path]:
 
 def read_results(table: Path) -> Results:
     manifest = read_manifest(table.parent) or {}
-    estimates = read_csv(table)
+    estimates = read_csv(table, (*VALUE_COLUMNS, "seconds"), ("dim", "replication", "samples", "cost"))
     if missing := [column for column in (*TASK_COLUMNS, *ROW_COLUMNS) if column not in estimates]:
         remedy = "Run the spec again to rewrite the table"
         raise SpecError(f"columns are missing: {listed(missing)}", remedy, place=Place(str(table), 1))
-    others = {name: table.with_name(f"{Path(name).name}.csv") for name in manifest.get("tables", ["levels"])}
+    others = {name: table.with_name(file) for name, file in table_files(manifest).items()}
     tables = {name: read_csv(path) for name, path in others.items() if path.exists()}
     name = str(estimates["experiment"].iloc[0]) if len(estimates) else table.parent.name
     return Results(name, estimates, tables, manifest)

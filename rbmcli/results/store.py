@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import itertools
 import json
 import logging
 import os
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ import filelock
 
 from rbmcli.errors import Place, RunError, SpecError
 from rbmcli.results.csv_format import to_csv
-from rbmcli.results.manifest import MANIFEST, DamagedManifest, read_manifest
+from rbmcli.results.manifest import MANIFEST, DamagedManifest, read_manifest, table_files
 from rbmcli.results.tables import Results
 
 ESTIMATES = "estimates.csv"
@@ -29,9 +31,10 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"
         raise RunError(
             f"cannot write to {path}: {error.strerror or error}. "
-            "Make room or choose another place, then run the same command again; finished work is kept."
+            f"{remedy}, then run the same command again; finished work is kept."
         ) from None
 
 
@@ -44,7 +47,8 @@ def write_atomically(path: Path, content: bytes) -> None:
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 class Store:
@@ -65,6 +69,8 @@ class Store:
             # Refuse a newer format before even the lock file is made.
             cls(folder, fresh)
             folder.mkdir(parents=True, exist_ok=True)
+            # Found out now, and not when hours of work are to be exported.
+            tempfile.TemporaryFile(dir=folder).close()
             lock.acquire()
         except filelock.Timeout:
             remedy = "Wait for it to end, or choose another --out"
@@ -82,33 +88,46 @@ class Store:
         return None if seed is None else int(seed)
 
     def begin(self, manifest: Mapping[str, Any]) -> None:
-        """Record the spec and seed before any work, setting aside the tables of a different spec."""
+        """Record the spec and seed before any work, setting aside tables that this run would not rewrite."""
         old = self._recorded
-        same = old.get("spec") == manifest["spec"] and list(old.get("tasks", ())) == list(manifest["tasks"])
-        if same and not self._fresh:
+        if self._fresh:
+            reason = "Starting afresh"
+        elif not old or not self.journal_path.exists():
+            reason = "The manifest or the journal is missing"
+        elif old["spec"] != manifest["spec"] or list(old["tasks"]) != list(manifest["tasks"]):
+            reason = "The spec, a file that it names, or an estimator has changed"
+        else:
             return
-        names = [ESTIMATES, _PARQUET, *(f"{Path(name).name}.csv" for name in old.get("tables", ["levels"]))]
-        self._set_aside([*names, *([_JOURNAL] if self._fresh else []), MANIFEST])
-        self._write_manifest(manifest)
+        names = [ESTIMATES, _PARQUET, *table_files(old).values(), *([_JOURNAL] if self._fresh else [])]
+        with writing(self.folder):
+            self._set_aside(names, reason)
+            self._write_manifest(manifest)
 
     def export(self, results: Results) -> None:
         if results.estimates.empty:
             return
-        self._write_manifest(results.manifest)
-        for name, table in results.tables.items():
-            write_atomically(self.folder / f"{name}.csv", to_csv(table).encode())
-        write_atomically(self.folder / _PARQUET, results.estimates.to_parquet(index=False))
-        write_atomically(self.folder / ESTIMATES, to_csv(results.estimates).encode())
+        with writing(self.folder):
+            self._write_manifest(results.manifest)
+            for name, file in table_files(results.manifest).items():
+                write_atomically(self.folder / file, to_csv(results.tables[name]).encode())
+            write_atomically(self.folder / _PARQUET, results.estimates.to_parquet(index=False))
+            write_atomically(self.folder / ESTIMATES, to_csv(results.estimates).encode())
 
     def _write_manifest(self, manifest: Mapping[str, Any]) -> None:
-        write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False).encode())
+        # A path on the command line need not be valid Unicode.
+        content = json.dumps(manifest, indent=1, ensure_ascii=False).encode(errors="backslashreplace")
+        write_atomically(self.folder / MANIFEST, content)
 
-    def _set_aside(self, names: list[str]) -> None:
-        if not (present := [name for name in names if (self.folder / name).exists()]):
+    def _set_aside(self, names: list[str], reason: str) -> None:
+        present = [name for name in names if (self.folder / name).exists()]
+        # Even with no table, the old manifest has the seed that the journal's batches belong to.
+        if not present and not self.journal_path.exists():
             return
         archive = next(p for n in itertools.count(1) if not (p := self.folder / PREVIOUS / str(n)).exists())
         archive.mkdir(parents=True)
+        # Copied, so that a kill at any moment leaves the folder with a manifest, and so with its seed.
+        if (self.folder / MANIFEST).exists():
+            write_atomically(archive / MANIFEST, (self.folder / MANIFEST).read_bytes())
         for name in present:
             (self.folder / name).rename(archive / name)
-        reason = "Starting afresh" if self._fresh else "The spec has changed"
         _log.warning("%s; the earlier results are kept in %s.", reason, archive)

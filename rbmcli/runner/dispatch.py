@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from rbmcli.errors import SpecError
+from rbmcli.kernels.compile_clock import working_clock
 from rbmcli.results.outcome import Outcome
 from rbmcli.runner.batches import Batch, Finished, run_batch
 from rbmcli.runner.executors import Executor
@@ -51,17 +52,16 @@ class Dispatcher:
         self._running: dict[Future[Finished], tuple[Job, Batch]] = {}
         self._arrivals: queue.SimpleQueue[Future[Finished]] = queue.SimpleQueue()
         self._outcomes: dict[int, Outcome] = {}
-        self._seconds_done = 0.0
+        self._seconds_done, self._room = 0.0, 0
+        self._charged_until = working_clock()
 
     def run(self, report: Callable[[Progress], None]) -> None:
         while not self._interrupted.is_set():
             self._fill()
             if not self._active:
                 return
-            with contextlib.suppress(queue.Empty):
-                self._collect(self._arrivals.get(timeout=_POLL_SECONDS))
+            self._wait()
             for job in list(self._active):
-                job.check_budget()
                 self._retire(job)
             report(self._progress())
 
@@ -69,33 +69,33 @@ class Dispatcher:
         """In the spec's order. After an early stop, with whatever the journal holds of the other jobs."""
         for position, (task, task_id, replication) in self._unstarted:
             if self._journal and self._journal.has(task_id, replication):
-                job = Job(task, task_id, replication)
-                self._active[job] = position
                 with contextlib.suppress(SpecError):
-                    self._next_new_batch(job)
-        for job in list(self._active):
+                    self._next_new_batch(self._start(position, task, task_id, replication))
+        for job in self._active:
             job.status = job.status or "interrupted"
+        for job in list(self._active):
             with contextlib.suppress(SpecError):
                 self._retire(job)
         return [self._outcomes[position] for position in sorted(self._outcomes)]
 
+    def _start(self, position: int, task: Task, task_id: str, replication: int) -> Job:
+        with _locating(task):
+            job = Job(task, task_id, replication)
+        self._active[job] = position
+        return job
+
     def _fill(self) -> None:
+        self._room = self._executor.slots - sum(not job.ended() for job, _ in self._running.values())
         for job in list(self._active):
             self._feed(job)
-        while self._has_room() and not self._interrupted.is_set() and (entry := next(self._unstarted, None)):
-            position, (task, task_id, replication) = entry
-            with _locating(task):
-                job = Job(task, task_id, replication)
-            self._active[job] = position
-            self._feed(job)
-
-    def _has_room(self) -> bool:
-        return sum(not job.ended() for job, _ in self._running.values()) < self._executor.slots
+        while self._room > 0 and not self._interrupted.is_set() and (entry := next(self._unstarted, None)):
+            self._feed(self._start(entry[0], *entry[1]))
 
     def _feed(self, job: Job) -> None:
-        while self._has_room() and (batch := self._next_new_batch(job)):
+        while self._room > 0 and (batch := self._next_new_batch(job)):
             future = self._executor.submit(run_batch, job.estimator, batch, job.ended)
             self._running[future] = job, batch
+            self._room -= 1
             future.add_done_callback(self._arrivals.put)
         self._retire(job)
 
@@ -103,8 +103,19 @@ class Dispatcher:
         with _locating(job.task):
             while (batch := job.next_batch()) and self._journal and (stored := self._journal.read(batch)):
                 job.receive(batch, stored)
-                job.replayed()
+                self._charged_until = working_clock()
         return batch
+
+    def _wait(self) -> None:
+        """Take in what has arrived. A job's budget stands still while it replays, or waits for its turn."""
+        working = {job for job, _ in self._running.values()}
+        with contextlib.suppress(queue.Empty):
+            self._collect(self._arrivals.get(timeout=_POLL_SECONDS))
+            while True:
+                self._collect(self._arrivals.get_nowait())
+        since, self._charged_until = self._charged_until, working_clock()
+        for job in working:
+            job.spend(self._charged_until - since)
 
     def _collect(self, future: Future[Finished]) -> None:
         job, batch = self._running.pop(future)

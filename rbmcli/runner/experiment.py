@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rbmcli.results.manifest import build_manifest
-from rbmcli.results.store import Store, writing
+from rbmcli.results.store import Store
 from rbmcli.results.tables import Results, tabulate
 from rbmcli.runner.dispatch import Dispatcher, Progress
 from rbmcli.runner.executors import Executor
@@ -42,7 +42,6 @@ def run_experiment(
         ids = [task.id(seed) for task in experiment.tasks]
         manifest, journal = build_manifest(experiment, seed, ids, command), None
         if store:
-            stack.enter_context(writing(store.folder))
             store.begin(manifest)
             journal = stack.enter_context(contextlib.closing(Journal(store.journal_path)))
         replications = range(1, experiment.replications + 1)

@@ -33,7 +33,7 @@ class Job:
         self._wanted: list[Request] = []
         self._assessment: Assessment | None = None
         self._stuck = False
-        self._started = self._last_arrival = working_clock()
+        self._spent, self._last_arrival = 0.0, working_clock()
         self._advance()
 
     @property
@@ -62,17 +62,14 @@ class Job:
         if all(ledger.merged == ledger.issued and not ledger.unissued for ledger in self._ledgers.values()):
             self._advance()
 
-    def replayed(self) -> None:
-        """Reading the journal is not charged to the budget."""
-        if self._last_arrival == self._started:
-            self._started = self._last_arrival = working_clock()
-
-    def check_budget(self) -> None:
+    def spend(self, seconds: float) -> None:
+        """Charge the budget with time in which this job had work out."""
+        self._spent += seconds
         budget = self.task.goal.max_seconds
         if budget is None and self.chasing:
             hopeless = self._assessment is not None and self._assessment.may_never_finish
             budget = _PATIENCE_SECONDS if hopeless else DEFAULT_MAX_SECONDS
-        if budget is not None and not self.ended() and working_clock() - self._started > budget:
+        if budget is not None and not self.ended() and self._spent > budget:
             self.status = "budget"
 
     def _advance(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 import json
 import os
 import time
@@ -14,6 +15,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.summary import CoMoments, Moments, Summary
+from rbmcli.results.store import writing
 from rbmcli.runner.batches import Batch, Finished
 
 _PREFIX = b'{"crc":"%08x","entry":'
@@ -24,20 +26,21 @@ class Journal:
     """One checksummed JSON line per batch. A torn or damaged line is skipped, and its batch is run again."""
 
     def __init__(self, path: Path) -> None:
+        self._path, self._synced = path, time.monotonic()
         self._offsets: dict[tuple[str, int], dict[str, int]] = {}
-        self._writer = path.open("ab", buffering=0)
-        self._reader = path.open("rb")
-        self._synced = time.monotonic()
+        with writing(path):
+            self._writer = path.open("ab", buffering=0)
+            self._reader = path.open("rb")
         self._size, line = 0, b"\n"
         for line in self._reader:
             if entry := _parse(line):
-                self._index(entry)
+                self._index(entry, self._size)
             self._size += len(line)
         self._torn = not line.endswith(b"\n")
 
     def close(self) -> None:
-        self._writer.close()
-        self._reader.close()
+        with self._reader, self._writer, contextlib.suppress(OSError):
+            os.fsync(self._writer.fileno())
 
     def has(self, task: str, replication: int) -> bool:
         return (task, replication) in self._offsets
@@ -58,17 +61,19 @@ class Journal:
             "seconds": finished.seconds,
             "summary": _encode(finished.summary),
         }
-        if self._torn:
-            self._write(b"\n")
         body = json.dumps(entry, separators=(",", ":")).encode()
-        self._index(entry)
-        self._write(_PREFIX % zlib.crc32(body) + body + b"}\n")
-        if time.monotonic() - self._synced > _SYNC_SECONDS:
-            os.fsync(self._writer.fileno())
-            self._synced = time.monotonic()
+        with writing(self._path):
+            if self._torn:
+                self._write(b"\n")
+            offset = self._size
+            self._write(_PREFIX % zlib.crc32(body) + body + b"}\n")
+            if time.monotonic() - self._synced > _SYNC_SECONDS:
+                os.fsync(self._writer.fileno())
+                self._synced = time.monotonic()
+        self._index(entry, offset)
 
-    def _index(self, entry: dict[str, Any]) -> None:
-        self._offsets.setdefault((entry["task"], entry["replication"]), {})[entry["batch"]] = self._size
+    def _index(self, entry: dict[str, Any], offset: int) -> None:
+        self._offsets.setdefault((entry["task"], entry["replication"]), {})[entry["batch"]] = offset
 
     def _write(self, data: bytes) -> None:
         self._torn = True
