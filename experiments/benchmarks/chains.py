@@ -54,7 +54,7 @@ def cost_times_variance(spec: dict[str, Any], steps: int, method: str, runs: int
 
 def compare_tables() -> None:
     print("Cost x variance without the pilot, as in Kahalé (2018). The pilot's cost is in whole paths.")
-    print(f"{'table':>5} {'steps':>9} {'method':<15} {'ours':>7} {'+-':>4} {'paper':>6} {'ratio':>6} {'pilot':>6}")
+    print("table     steps method             ours   +-  paper  ratio  pilot")
     for table, spec, steps, runs, published in PUBLISHED:
         error = math.sqrt(2 / (PILOTS * (runs - 1)))
         for method, theirs in zip(METHODS, published, strict=True):
@@ -71,10 +71,9 @@ def saving() -> None:
     reduced = run(GTD1, time=steps, tolerance=tolerance).iloc[0]
     mean, square = run(GTD1, time=steps, measures=["y", "y^2"], samples=2)["truth"]
     plain = steps * (square - mean**2) * (1.96 / tolerance) ** 2
-    print(
-        f"\ngtd1 at {steps:,} steps to {tolerance}: {reduced['estimator']} costs {reduced['cost']:.3g} with its "
-        f"pilot, in {reduced['seconds']:.1f} s; mc would cost {plain:.3g}, {plain / reduced['cost']:,.0f} times more"
-    )
+    print(f"\ngtd1 at {steps:,} steps to a tolerance of {tolerance}")
+    print(f"{reduced['estimator']} costs {reduced['cost']:.3g} with its pilot, in {reduced['seconds']:.1f} s")
+    print(f"mc would cost {plain:.3g}, which is {plain / reduced['cost']:,.0f} times more")
 
 
 def pace() -> None:

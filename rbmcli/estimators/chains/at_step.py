@@ -12,7 +12,7 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, OptionsT, Request, Series
 from rbmcli.estimators.chains import tails
-from rbmcli.estimators.chains.paths import Paths
+from rbmcli.estimators.chains.paths import Paths, slowness
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
@@ -60,7 +60,7 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         return {}
 
     def check(self) -> None:
-        tails.require_means(self.measures, self.model.tail_index(self.time))
+        tails.require_means(self.measures, self.model.tail(self.time))
 
     def series(self, evidence: Evidence) -> Series:
         work = self.sample_cost() * self.overhead * self.model.chain(self.time).effort + len(self.measures)
@@ -68,7 +68,7 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         return Series(MAIN, min(largest, self._first_samples()), largest, self.settings(evidence))
 
     def _first_samples(self) -> int:
-        affordable = int(_FIRST_STEPS / self.sample_cost())
+        affordable = int(_FIRST_STEPS / self.sample_cost() / slowness(self.model.chain(self.time)))
         return max(self.fewest_samples, min(self.first_samples, affordable))
 
     def plan(self, evidence: Evidence, samples: int | None, stream: Stream) -> list[Request]:
@@ -92,8 +92,8 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
     def combine(self, evidence: Evidence) -> Estimates | None:
         if (estimates := super().combine(evidence)) is None:
             return None
-        notes = tails.variance_notes(self.measures, self.model.tail_index(self.time))
-        estimates = replace(estimates, certain=self.model.deterministic, notes=notes)
+        warnings = tails.variance_warnings(self.measures, self.model.tail(self.time))
+        estimates = replace(estimates, certain=self.model.deterministic, warnings=warnings)
         return self.annotate(estimates, evidence)
 
     def annotate(self, estimates: Estimates, evidence: Evidence) -> Estimates:

@@ -7,7 +7,7 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.estimators.chains.paths import Paths
 
-_PAIRS, _PAIRS_FAR_BACK, _FAR_BACK = 256, 64, 2**16
+_PAIRS, _PAIRS_FAR_BACK, _FAR_BACK = 256, 32, 2**16
 _LEFT_OVER = 0.01
 """The mean square gap between coupled paths that counts as forgetting, as a share of the variance."""
 _LEAST_LOOK = 2**11

@@ -73,13 +73,13 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
     first_samples = 512
 
     def check(self) -> None:
-        tails.require_means(self.measures, self.model.tail_index(self.time))
+        tails.require_means(self.measures, self.model.tail(self.time))
 
     def pilot(self, evidence: Evidence) -> list[Request]:
         return [] if PILOT.name in evidence else [Request(PILOT, 1)]
 
     def _ladder(self, evidence: Evidence) -> Ladder:
-        decay = _DECAY if self.model.tail_index(self.time) == math.inf else _HEAVY_DECAY
+        decay = _DECAY if self.model.tail(self.time).index == math.inf else _HEAVY_DECAY
         return Ladder(int(evidence[PILOT.name].totals["rung"]), decay)
 
     def series(self, evidence: Evidence) -> Series:
@@ -131,15 +131,13 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
             return None
         ladder = self._ladder(evidence)
         # Under a heavy tail the weights cost about one more power of the state than the measure does.
-        index = self.model.tail_index(self.time) - _HEAVY_DECAY
+        tail = self.model.tail(self.time)
         return replace(
             estimates,
             certain=self.model.deterministic,
             tables={"levels": self._level_rows(ladder, evidence[MAIN].totals["powers"])},
-            notes=(
-                f"The chain forgets its start in about {ladder.back(0):,} steps.",
-                *tails.variance_notes(self.measures, index),
-            ),
+            notes=(f"The chain forgets its start in about {ladder.back(0):,} steps.",),
+            warnings=tails.variance_warnings(self.measures, replace(tail, index=tail.index - _HEAVY_DECAY)),
         )
 
     def _level_rows(self, ladder: Ladder, powers: Array) -> list[dict[str, Any]]:

@@ -12,7 +12,6 @@ from rbmcli.arrays import Array
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.estimators.base import Estimates, Evidence, Request, Series
 from rbmcli.estimators.chains.at_step import add_to_runs
-from rbmcli.estimators.chains.tilting import Tilt, find_tilt
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
@@ -22,6 +21,7 @@ from rbmcli.inputs.fields import Options
 from rbmcli.kernels.chains import ladder
 from rbmcli.models.chains.closed_forms import scalar_values
 from rbmcli.models.chains.queue import QueueModel
+from rbmcli.models.chains.tilting import Tilt
 
 _FARTHEST = 330.0
 """In units of 1 / root. Beyond it the square of a weight underflows."""
@@ -59,7 +59,7 @@ class Importance(SampleMean[QueueModel, Options]):
 
     @cached_property
     def design(self) -> Design:
-        tilts = [find_tilt(self.model.interarrival, service) for service in self.model.services]
+        tilts = self.model.tilts()
         if not (waiting := [tilt for tilt in tilts if tilt]):
             return Design(tilts, np.zeros(len(tilts)), math.inf, 0.0, 1.0)
         chances = np.array([1 / tilt.root if tilt else 0.0 for tilt in tilts])
@@ -91,7 +91,7 @@ class Importance(SampleMean[QueueModel, Options]):
                 raise SpecError(problem, f"Ask about a level below {farthest:.4g}")
             return self.origin
         spread = changes * np.exp(-_STEEPEST * distance)
-        if np.isinf(changes[-1]) or (spread[-1] > 0 and spread[-1] >= spread[-2] > 0):
+        if np.isinf(values[-1]) or (spread[-1] > 0 and spread[-1] >= spread[-2] > 0):
             raise SpecError(
                 f"{excerpt(name)} grows too fast for a finite variance",
                 f"Use a measure that grows more slowly than exp({_STEEPEST * root:.3g} * y)",

@@ -10,7 +10,7 @@ import numpy as np
 
 from rbmcli.estimators.base import Estimates, Evidence
 from rbmcli.estimators.chains.at_step import AtStep
-from rbmcli.estimators.chains.paths import Paths, lanes_at_once
+from rbmcli.estimators.chains.paths import Paths, lanes_at_once, slowness
 from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Count, Options
 
@@ -38,7 +38,7 @@ class LongRun(AtStep[LongRunOptions]):
         period = min(self.options.period, self.steps)
         states, total = paths.start(size), np.zeros((len(self.measures), size))
         traced = lanes_at_once(paths.chain, self.measures, _TRACED)
-        block = max(1, int(traced / (size * max(1, paths.chain.effort / 32))))
+        block = max(1, int(traced / (size * slowness(paths.chain))))
         for first in range(0, self.steps, block):
             trace = paths.trace(states, first, min(first + block, self.steps))
             total += paths.values(trace[:, (self.steps - 1 - first) % period :: period]).sum(axis=1)
@@ -49,4 +49,4 @@ class LongRun(AtStep[LongRunOptions]):
             "long-run averages over earlier steps, so it is biased on a chain that varies in time or "
             "remembers its start. ddr is unbiased."
         )
-        return replace(estimates, notes=(*estimates.notes, note))
+        return replace(estimates, notes=(note,))

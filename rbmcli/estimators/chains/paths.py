@@ -12,11 +12,17 @@ from rbmcli.models.chains.base import Chain
 _STEPS_PER_CALL = 2**23
 _NUMBERS_AT_ONCE = 2**22
 _FIRST_LOOK = 64
+_QUICK_EFFORT = 32
 
 
 def lanes_at_once(chain: Chain, measures: Measures, most: int) -> int:
     """As many paths as keep their states and measures within a few tens of megabytes."""
     return max(1, min(most, _NUMBERS_AT_ONCE // (len(chain.start) + len(measures))))
+
+
+def slowness(chain: Chain) -> float:
+    """The factor by which to shrink work that is only a precaution, on a chain whose steps are slow."""
+    return max(1.0, chain.effort / _QUICK_EFFORT)
 
 
 class Paths:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.estimators.chains.paths import Paths
+from rbmcli.estimators.chains.paths import Paths, slowness
 
 PILOT_SAMPLES = 1024
 _FEWEST_SAMPLES = 8
@@ -23,9 +23,11 @@ def depths(steps: int) -> Array:
     return np.array([2**power - 1 for power in range(steps.bit_length())] + [steps])
 
 
-def pilot_samples(depth: int, steps: int) -> int:
+def pilot_samples(paths: Paths, depth: int, steps: int) -> int:
     """The paper takes 1,000 at each depth, which on a long chain costs far more than the estimate."""
-    affordable = max(_FEWEST_SAMPLES, max(_STEPS_PER_DEPTH, steps) // (depth + 1))
+    affordable = max(
+        _FEWEST_SAMPLES, max(int(_STEPS_PER_DEPTH / slowness(paths.chain)), steps) // (depth + 1)
+    )
     return min(PILOT_SAMPLES, 1 << (affordable.bit_length() - 1))
 
 
@@ -44,7 +46,7 @@ def estimate_profile(paths: Paths, steps: int) -> Array:
     states = paths.start(1)
     for index in reversed(range(len(grid) - 1)):
         depth, deeper = grid[index], grid[index + 1]
-        states = np.tile(states, pilot_samples(depth, steps) // states.shape[1])
+        states = np.tile(states, pilot_samples(paths, depth, steps) // states.shape[1])
         paths.advance(states, steps - deeper, steps - depth)
         first, second = (_changes(paths, states, shift, steps - depth, steps) for shift in (1, 2))
         profile[:, index] = (first * second).mean(axis=1)

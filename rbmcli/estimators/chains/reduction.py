@@ -112,5 +112,5 @@ class DimensionReduction(AtStep[ReductionOptions]):
         return replace(
             estimates,
             tables={"profile": profile.profile_rows(self.measures.names, variances, self.steps)},
-            notes=(*estimates.notes, *profile.memory_notes(variances, self.steps)),
+            notes=profile.memory_notes(variances, self.steps),
         )

@@ -1,48 +1,54 @@
-"""Warns where a heavy tail leaves a measure without a mean or a variance."""
+"""Says where the state's tail leaves a measure without a mean or a variance."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from rbmcli.arrays import Array
 from rbmcli.errors import SpecError, excerpt, listed
 from rbmcli.formula.measures import Measures
 from rbmcli.formula.tree import Node
+from rbmcli.models.chains.base import Tail
 from rbmcli.models.chains.closed_forms import scalar_values
 
 _FAR, _FARTHER = 1e10, 1e15
+_DECAY_LENGTHS = 100.0
 
 
-def growth_powers(measures: Measures) -> Array:
-    """The power of a scalar state that each measure grows like: 0 if bounded, infinite if exponential."""
-    return np.array([_growth_power(row.formula) for row in measures.rows])
+def _log_growth(formula: Node, near: float, far: float) -> float:
+    before, after = np.abs(scalar_values(formula, np.array([near, far])))
+    if np.isinf(after):
+        return math.inf
+    return math.log(after / before) if after > before > 0 else 0.0
 
 
-def _growth_power(formula: Node) -> float:
-    near, far = np.abs(scalar_values(formula, np.array([_FAR, _FARTHER])))
-    if np.isinf(far):
-        return np.inf
-    return round(np.log(far / near) / np.log(_FARTHER / _FAR), 2) if far > near > 0 else 0.0
+def moments_end(formula: Node, tail: Tail) -> float:
+    """The power of a measure of a scalar state from which its moments are infinite."""
+    if tail == Tail():
+        return math.inf
+    if 0 < tail.rate < math.inf:
+        near = _DECAY_LENGTHS / tail.rate
+        share = round(_log_growth(formula, near, 2 * near) / _DECAY_LENGTHS, 3)
+    else:
+        power = round(_log_growth(formula, _FAR, _FARTHER) / math.log(_FARTHER / _FAR), 2)
+        share = math.inf if math.isinf(power) or tail.index <= 0 else power / tail.index
+    return 1 / share if share else math.inf
 
 
-def require_means(measures: Measures, tail_index: float) -> None:
-    if tail_index == np.inf:
-        return
-    for name, power in zip(measures.names, growth_powers(measures), strict=True):
-        if power >= tail_index:
+def require_means(measures: Measures, tail: Tail) -> None:
+    for row in measures.rows:
+        if moments_end(row.formula, tail) <= 1:
             raise SpecError(
-                f"{excerpt(name)} has an infinite mean: the state's moments end at power {tail_index:.3g}",
+                f"{excerpt(row.name)} grows faster than the state's tail falls, so its mean is infinite",
                 "Ask for a probability such as y > 10, or give the model a lighter tail",
             )
 
 
-def variance_notes(measures: Measures, tail_index: float) -> tuple[str, ...]:
-    if tail_index == np.inf:
-        return ()
-    heavy = np.array(measures.names)[2 * growth_powers(measures) >= tail_index]
-    if not len(heavy):
+def variance_warnings(measures: Measures, tail: Tail) -> tuple[str, ...]:
+    if not (heavy := [row.name for row in measures.rows if moments_end(row.formula, tail) <= 2]):
         return ()
     return (
-        f"A heavy tail gives the estimate of {listed(heavy)} an infinite variance: "
-        "its interval is too narrow, and the estimate is more often low than high.",
+        f"The state's tail is heavy enough that the estimate of {listed(heavy)} may have infinite variance. "
+        "Expect its interval to be too narrow, and the estimate to be too small more often than too large.",
     )

@@ -77,7 +77,7 @@ class TruncatedMlmc(AtStep[TruncatedMlmcOptions]):
         return {"values": Moments.of(values), **levels}
 
     def _pilot_variance(self, paths: Paths, level: int) -> Array:
-        fine, coarse = self._ends(paths, level, profile.pilot_samples(self.lengths[level], self.steps))
+        fine, coarse = self._ends(paths, level, profile.pilot_samples(paths, self.lengths[level], self.steps))
         return (profile.watched(paths, fine) - (0 if coarse is None else profile.watched(paths, coarse))).var(
             1
         )

@@ -34,7 +34,7 @@ def driver(step: Callable[..., Any], scalar: bool, new_rng: Callable[..., Any]) 
                 where[1] = lane
                 rng.seek(keys[lane], index, lane)
                 if scalar:
-                    value = float(step(float(states[0, lane]), index + 1, rng, *arguments))
+                    value = np.float64(step(float(states[0, lane]), index + 1, rng, *arguments))
                     if not math.isfinite(value):
                         return False
                     states[0, lane] = value

@@ -35,6 +35,16 @@ class Chain:
     """Roughly the time of a step, in units of a few nanoseconds. It only sizes batches."""
 
 
+@dataclass(frozen=True)
+class Tail:
+    """What is known of a scalar state's upper tail. The default claims nothing."""
+
+    index: float = math.inf
+    """E y^power is infinite from this power on."""
+    rate: float = math.inf
+    """E exp(tilt y) is infinite above this tilt."""
+
+
 class ChainModel(Model):
     @abstractmethod
     def chain(self, time: float) -> Chain:
@@ -59,9 +69,8 @@ class ChainModel(Model):
                 ("time",),
             )
 
-    def tail_index(self, time: float) -> float:
-        """The power of the state from which its moments are infinite, where that is known."""
-        return math.inf
+    def tail(self, time: float) -> Tail:
+        return Tail()
 
     @property
     def deterministic(self) -> bool:

@@ -17,7 +17,7 @@ from rbmcli.kernels.chains.variates import Law
 
 _NODES = 4001
 
-Time = Annotated[float, Field(ge=1e-100, le=1e100)]
+Time = Annotated[float, Field(gt=0, le=1e100)]
 Scv = Annotated[float, Field(ge=1e-12, le=1e6)]
 
 

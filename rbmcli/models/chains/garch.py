@@ -12,7 +12,7 @@ from rbmcli.formula.measures import Measures
 from rbmcli.inputs.fields import NonNegative
 from rbmcli.kernels.chains import garch
 from rbmcli.models.base import STEADY, Description
-from rbmcli.models.chains.base import Chain, ScalarChainModel
+from rbmcli.models.chains.base import Chain, ScalarChainModel, Tail
 from rbmcli.models.chains.closed_forms import linear_truth
 
 
@@ -54,11 +54,11 @@ class Garch(ScalarChainModel):
         if self.start is None:
             raise SpecError(problem, "Give `start`, or keep the sum below 1", ("model", "beta"))
 
-    def tail_index(self, time: float) -> float:
-        """Kesten's: the power at which E (alpha Z^2 + beta)^power returns to 1."""
+    def tail(self, time: float) -> Tail:
+        """Kesten's index is the power at which E (alpha Z^2 + beta)^power returns to 1."""
         if self.persistence >= 1 or self.alpha == 0 or time != STEADY:
-            return math.inf
-        return _kesten_index(self.alpha, self.beta)
+            return Tail()
+        return Tail(_kesten_index(self.alpha, self.beta))
 
     def warnings(self) -> list[str]:
         if self.persistence < 1 and (self.alpha == 0 or _kesten_index(self.alpha, self.beta) > 2):

@@ -13,10 +13,10 @@ from rbmcli.formula.tree import Variable
 from rbmcli.kernels.chains import mtgi1
 from rbmcli.models.base import STEADY, Description
 from rbmcli.models.chains import rates
-from rbmcli.models.chains.base import Chain, ScalarChainModel
+from rbmcli.models.chains.base import Chain, ScalarChainModel, Tail
 from rbmcli.models.chains.closed_forms import linear_truth
 from rbmcli.models.chains.distributions import AnyDistribution
-from rbmcli.models.chains.queue import poisson_wait, unstable, work_tail_index
+from rbmcli.models.chains.queue import poisson_wait, unstable, work_tail
 from rbmcli.models.diffusions.program import Program
 
 
@@ -70,8 +70,8 @@ class Mtgi1(ScalarChainModel):
         super().check_time(time)
         self._bounds(time)
 
-    def tail_index(self, time: float) -> float:
-        return work_tail_index(self.service, time)
+    def tail(self, time: float) -> Tail:
+        return work_tail([self.service], time)
 
     def truths(self, measures: Measures, time: float) -> list[float | None]:
         if time != STEADY:

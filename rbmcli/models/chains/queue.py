@@ -11,13 +11,15 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.errors import Key, SpecError
 from rbmcli.models.base import STEADY, Description
-from rbmcli.models.chains.base import ScalarChainModel
+from rbmcli.models.chains.base import ScalarChainModel, Tail
 from rbmcli.models.chains.distributions import AnyDistribution, Distribution, Exponential
+from rbmcli.models.chains.tilting import Tilt, find_tilt
 
 
-def work_tail_index(service: Distribution, time: float) -> float:
-    """In steady state a long job is also likelier to be met, which costs one power."""
-    return service.tail_index - (time == STEADY)
+def work_tail(services: list[Distribution], time: float) -> Tail:
+    """At least as heavy as any service time's. In steady state a long job is also likelier to be met."""
+    index = min(service.tail_index for service in services) - (time == STEADY)
+    return Tail(index, min(service.tilt_limit for service in services))
 
 
 def unstable(load: float, key: Key) -> SpecError:
@@ -70,12 +72,24 @@ class QueueModel(ScalarChainModel):
             if not load < 1:
                 raise unstable(load, self.service_key(server))
 
-    def tail_index(self, time: float) -> float:
-        return min(work_tail_index(service, time) for service in self.services)
+    def tilts(self) -> list[Tilt | None]:
+        """For each server of a stable queue. Raises `SpecError` if one has no usable tilt."""
+        return [find_tilt(self.interarrival, service) for service in self.services]
+
+    def _tail_rate(self) -> float | None:
+        try:
+            return min((tilt.root for tilt in self.tilts() if tilt), default=math.inf)
+        except SpecError:
+            return None
+
+    def tail(self, time: float) -> Tail:
+        rate = self._tail_rate() if time == STEADY else None
+        return work_tail(self.services, time) if rate is None else Tail(rate=rate)
 
     def default_estimators(self, time: float) -> list[str]:
-        light = all(service.tilt_limit > 0 for service in self.services)
-        return ["importance"] * (time == STEADY and light) + super().default_estimators(time)
+        # A question that importance refuses for another reason is no easier for debiased.
+        tiltable = time == STEADY and self._tail_rate() is not None
+        return ["importance"] if tiltable else super().default_estimators(time)
 
     def describe(self, time: float) -> Description:
         load = max(self.loads)

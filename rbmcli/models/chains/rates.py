@@ -44,7 +44,8 @@ class Rate:
         return np.maximum(rates, 0.0)
 
     def unusable(self, rate: float, time: float) -> SpecError:
-        problem = f"{excerpt(self.text, 60)} is {rate:.4g}" + f" at t = {time:.10g}" * (self.constant is None)
+        varying = f"{excerpt(self.text, 60)} is {rate:.4g} at t = {time:.10g}"
+        problem = varying if self.constant is None else f"the rate is {rate:g}"
         if rate < 0:
             return SpecError(problem, "A rate cannot be negative; pos(...) cuts a formula off at 0", KEY)
         return SpecError(problem, f"Keep the rate finite and at most {_HIGHEST:,.0f} at every time", KEY)
@@ -57,8 +58,11 @@ class Rate:
 
 
 def _rate(value: Any) -> Rate:
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise SpecError(f"{excerpt(value)} is not a rate", "Give a number or a formula, like 1 + cos(t)")
+    finite = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
+    if not (finite or isinstance(value, str)):
+        raise SpecError(
+            f"{excerpt(value)} is not a rate", "Give a finite number or a formula, like 1 + cos(t)"
+        )
     return Rate(parse(str(value), ["t"]), str(value))
 
 

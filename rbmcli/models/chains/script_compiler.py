@@ -81,7 +81,7 @@ def _digest(script: Script) -> str | None:
 
 
 def explain_failure(script: Script, error: Exception) -> str:
-    lines = re.findall(rf'File "{FILENAME}", line (\d+)', str(error))
+    lines = re.findall(rf'{FILENAME}(?:", line | \()(\d+)', str(error))
     where = f"line {lines[0]} of {script.path}" if lines else script.path
     return (
         f"numba cannot compile {where}, so the chain runs as plain Python, about 100 times slower. "
