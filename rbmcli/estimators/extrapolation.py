@@ -73,7 +73,7 @@ class Extrapolation:
         self.bias = abs(_weighted(half_distance, means)) + _DISTRUST * abs(means[-1])
         half_distance[-1] += _DISTRUST
         self.bias_error = np.sqrt(_weighted(half_distance**2 / self.samples, variances))
-        self.dof = satterthwaite(shares, self.samples)
+        self.dof = satterthwaite(shares, self.samples[:, None] - 1)
 
 
 def allocate(variances: Array, costs: Array, std_error: Array) -> Array:
@@ -86,8 +86,8 @@ def _weighted(weights: Array, rows: Array) -> Array:
     return (weights[:, None] * rows).sum(axis=0)
 
 
-def satterthwaite(shares: Array, samples: Array) -> Array:
+def satterthwaite(shares: Array, dofs: Array) -> Array:
     """The degrees of freedom of a sum of independent variance estimates, given along the first axis."""
     with np.errstate(all="ignore"):
-        dof = 1 / _weighted(1 / (samples - 1), np.square(shares / shares.sum(axis=0)))
-    return np.where(np.isfinite(dof), dof, samples.sum() - 1)
+        dof = 1 / (np.square(shares / shares.sum(axis=0)) / dofs).sum(axis=0)
+    return np.where(np.isfinite(dof), dof, dofs.sum(axis=0))

@@ -6,14 +6,14 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Estimator, Evidence, ModelT, OptionsT, Request, Series, Target
-from rbmcli.estimators.extrapolation import Extrapolation, Level, allocate
+from rbmcli.estimators.extrapolation import Extrapolation, Level, allocate, satterthwaite
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Summary
 
@@ -32,14 +32,38 @@ class Ladder:
     """By level. Each has its own name, and starts with at least one batch."""
     unseen_bias: Callable[[int], Array | float] = lambda finest: 0.0
     """Bias that the level differences cannot show, given the finest level."""
+    labels: dict[str, Any] = field(default_factory=dict)
+    """Further columns for `levels.csv`."""
+
+
+@dataclass(frozen=True)
+class _Climb:
+    """A ladder as far as it has been simulated."""
+
+    ladder: Ladder
+    levels: list[Level]
+    limit: Extrapolation
+    unseen: Array | float
+
+    @property
+    def bias(self) -> Array:
+        return self.limit.bias + self.unseen
+
+    def table(self, names: list[str]) -> list[dict[str, Any]]:
+        own = [names[row] for row in self.ladder.rows]
+        rows = [row for index, level in enumerate(self.levels) for row in level.rows(index, own)]
+        return [row | self.ladder.labels for row in rows]
 
 
 class AdaptiveLevels(Estimator[ModelT, OptionsT]):
     """Subclasses give `ladders` and `simulate`, whose summary holds a level's `moments["values"]`."""
 
-    shrinkage: ClassVar[tuple[float, float]] = (2.0, 4.0)
-    """The least and most that the bias shrinks per level: here orders 1/2 and 1, with steps quartered."""
     most_levels: ClassVar[int] = 14
+
+    @property
+    def shrinkage(self) -> tuple[float, float]:
+        """The least and most that the bias shrinks per level: here orders 1/2 and 1, with steps quartered."""
+        return 2.0, 4.0
 
     def pilot(self, evidence: Evidence) -> list[Request]:
         """The pilot's next stage, or nothing once it is done."""
@@ -47,7 +71,7 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
 
     @abstractmethod
     def ladders(self, evidence: Evidence) -> list[Ladder]:
-        """Every measure is on exactly one."""
+        """A measure on several is the sum of their parts."""
 
     def first_samples(self, series: Series, level: int) -> int:
         """Enough to estimate a level's variance from."""
@@ -71,68 +95,86 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         names = (ladder.series(level).name for level in itertools.count())
         return [self.level(evidence[name]) for name in itertools.takewhile(evidence.__contains__, names)]
 
-    def _extrapolate(self, ladder: Ladder, levels: list[Level]) -> Extrapolation:
-        return Extrapolation(
-            _guard_variances(levels, self.measures.probabilities[ladder.rows]), self.shrinkage
-        )
-
-    def combine(self, evidence: Evidence) -> Estimates | None:
-        if self.pilot(evidence):
-            return None
-        value, std_error, bias, dof = np.empty((4, len(self.measures)))
-        samples, table = 0, []
+    def _climbs(self, evidence: Evidence) -> list[_Climb] | None:
+        climbs = []
         for ladder in self.ladders(evidence):
             if len(levels := self._levels(ladder, evidence)) < FIRST_LEVELS:
                 return None
-            limit, rows = self._extrapolate(ladder, levels), ladder.rows
-            value[rows], std_error[rows], dof[rows] = limit.value, limit.std_error, limit.dof
-            bias[rows] = limit.bias + ladder.unseen_bias(len(levels) - 1)
-            samples += sum(level.samples for level in levels)
-            table += self._table(levels, [self.measures.names[row] for row in rows])
-        value = np.where(self.measures.probabilities, np.clip(value, 0, 1), value)
-        return Estimates(value, std_error, bias, samples, dof, tables={"levels": table})
+            guarded = _guard_variances(levels, self.measures.probabilities[ladder.rows])
+            limit = Extrapolation(guarded, self.shrinkage)
+            climbs.append(_Climb(ladder, levels, limit, ladder.unseen_bias(len(levels) - 1)))
+        return climbs
 
-    def _table(self, levels: list[Level], names: list[str]) -> list[dict[str, Any]]:
-        return [row for index, level in enumerate(levels) for row in level.rows(index, names)]
+    def _spread(self, climbs: list[_Climb], of: Callable[[_Climb], Array], fill: float = 0.0) -> Array:
+        """Shape (ladders, measures)."""
+        table = np.full((len(climbs), len(self.measures)), fill)
+        for row, climb in zip(table, climbs, strict=True):
+            row[climb.ladder.rows] = of(climb)
+        return table
+
+    def combine(self, evidence: Evidence) -> Estimates | None:
+        if self.pilot(evidence) or (climbs := self._climbs(evidence)) is None:
+            return None
+        value = self._spread(climbs, lambda climb: climb.limit.value).sum(axis=0)
+        variances = self._spread(climbs, lambda climb: climb.limit.std_error**2)
+        names = self.measures.names
+        return Estimates(
+            np.where(self.measures.probabilities, np.clip(value, 0, 1), value),
+            np.sqrt(variances.sum(axis=0)),
+            self._spread(climbs, lambda climb: climb.bias).sum(axis=0),
+            sum(level.samples for climb in climbs for level in climb.levels),
+            satterthwaite(variances, self._spread(climbs, lambda climb: climb.limit.dof, fill=1.0)),
+            tables={"levels": [row for climb in climbs for row in climb.table(names)]},
+        )
 
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
+        climbs = self._climbs(evidence) or []
+        unmet = target.quantile * target.std_error + estimates.bias > target.half_width
+        # A measure on several ladders shares its error out: half evenly, and half by present need.
+        members = self._spread(climbs, lambda climb: np.ones(1))
+        errors = _shares(self._spread(climbs, lambda climb: climb.limit.std_error), members)
+        noises = errors * target.quantile * target.std_error
+        widths = noises + self._spread(climbs, lambda climb: climb.bias)
+        allowed = (
+            (_shares(widths, members) + _shares(members, members)) / 2 * np.where(unmet, target.half_width, 0)
+        )
+        allowed = np.where(unmet & (widths > allowed), allowed, np.inf)
         requests = []
-        bias = np.broadcast_to(estimates.bias, target.half_width.shape)
-        unmet = target.quantile * target.std_error + bias > target.half_width
-        for ladder in self.ladders(evidence):
-            if unmet[ladder.rows].any():
-                requests += self._refine_ladder(ladder, self._levels(ladder, evidence), target, unmet)
+        for climb, room, noise in zip(climbs, allowed, noises, strict=True):
+            if np.isfinite(room[climb.ladder.rows]).any():
+                requests += self._refine_ladder(climb, room[climb.ladder.rows], noise[climb.ladder.rows])
         return requests
 
-    def _refine_ladder(
-        self, ladder: Ladder, levels: list[Level], target: Target, unmet: Array
-    ) -> list[Request]:
-        limit, rows = self._extrapolate(ladder, levels), ladder.rows
-        allowed, unseen = (
-            np.where(unmet, target.half_width, np.inf)[rows],
-            ladder.unseen_bias(len(levels) - 1),
-        )
+    def _refine_ladder(self, climb: _Climb, allowed: Array, noise: Array) -> list[Request]:
+        """`allowed` is infinite for the measures that need nothing; `noise` is what sampling takes of it."""
+        ladder, limit, depth = climb.ladder, climb.limit, len(climb.levels)
         lasting = ladder.unseen_bias(self.most_levels)
         if np.any(lasting >= allowed):
             # No level helps; but the bound may rest on a few paths, which more would put in proportion.
-            return [Request(ladder.series(0), 2 * levels[0].samples)]
-        clear_bias = np.maximum(limit.bias - 2 * limit.bias_error, 0) + unseen - lasting
+            return [Request(ladder.series(0), 2 * climb.levels[0].samples)]
+        clear_bias = np.maximum(limit.bias - 2 * limit.bias_error, 0) + climb.unseen - lasting
         if (clear_bias > _BIAS_SHARE * (allowed - lasting)).any():
-            return [self._start(ladder, len(levels))] if len(levels) < self.most_levels else []
+            return [self._start(ladder, depth)] if depth < self.most_levels else []
 
         # The part of the bias estimate that is noise will shrink with the standard error.
-        noise = np.minimum(limit.bias, 1.5 * limit.bias_error)
-        room = np.maximum(allowed - (limit.bias - noise) - unseen, (allowed - lasting) / 2)
-        shrink = room / (target.quantile[rows] * target.std_error[rows] + noise + np.finfo(float).tiny)
+        doubt = np.minimum(limit.bias, 1.5 * limit.bias_error)
+        room = np.maximum(allowed - (climb.bias - doubt), (allowed - lasting) / 2)
         with np.errstate(all="ignore"):
+            shrink = room / (noise + doubt)
             aim = np.where(limit.std_error > 0, shrink * limit.std_error, np.inf)
             wanted = 1.05 * allocate(limit.weighted_variances, limit.costs, aim)
         # A measure that has not varied yet gives no allocation; it needs more of the cheapest samples.
-        if (unvaried := unmet[rows] & (limit.std_error == 0)).any():
+        if (unvaried := np.isfinite(allowed) & (limit.std_error == 0)).any():
             wanted[0] = max(wanted[0], limit.samples[0] / min(shrink[unvaried].min(), 0.7))
         if (wanted <= limit.samples).all():
             wanted = 1.2 * limit.samples
         return [Request(ladder.series(level), math.ceil(min(n, 1e18))) for level, n in enumerate(wanted)]
+
+
+def _shares(parts: Array, members: Array) -> Array:
+    """Each ladder's share of a measure's total; equal among its ladders if the total is zero."""
+    parts = np.where(parts.sum(axis=0) > 0, parts, members)
+    return parts / parts.sum(axis=0)
 
 
 def _guard_variances(levels: list[Level], probabilities: Array) -> list[Level]:

@@ -147,7 +147,10 @@ def first_runs(results: Results, name: str, index: str, most: int) -> dict[str, 
         for task in spread_out(runs["task"].unique(), max(most // first["estimator"].nunique(), 1)):
             rows = runs[runs["task"] == task]
             # Tasks that differ only in their goal share an id, so take the last of them.
-            rows = list(split(rows, keys))[-1][1].drop_duplicates(["measure", index], keep="last")
+            rows = list(split(rows, keys))[-1][1]
+            if "band" in rows and rows["band"].notna().any():
+                rows = rows[rows["band"] == rows["band"].min()]
+            rows = rows.drop_duplicates(["measure", index], keep="last")
             last = rows.groupby("measure", sort=False)["variance"]
             measure = (last.last() / last.first()).fillna(0).idxmax()
             rows = rows[rows["measure"] == measure]

@@ -30,7 +30,7 @@ class AdaptiveMlmc(Levels[LevelOptions], AdaptiveLevels[Sde, LevelOptions]):
     most_levels = 18
 
     @property
-    def shrinkage(self) -> tuple[float, float]:  # type: ignore[override]
+    def shrinkage(self) -> tuple[float, float]:
         """Smooth coefficients give weak order 1. Others may give as little as 1/2."""
         return 2.0 if self.paths.diffusion.smooth else math.sqrt(2), 2.0
 

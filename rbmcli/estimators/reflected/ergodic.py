@@ -14,11 +14,11 @@ from rbmcli.estimators.extrapolation import Level
 from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
 from rbmcli.estimators.reflected import controls
 from rbmcli.estimators.reflected.bridging import REFINEMENT, ROUNDING, BridgeLevels, Sensitivity, unresolved
-from rbmcli.estimators.reflected.schedule import Schedule, bands, schedule
+from rbmcli.estimators.reflected.schedule import Schedule, bands, parts_by_band, schedule
 from rbmcli.estimators.reflected.time_averages import time_averages
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
-from rbmcli.formula.measures import Measures
+from rbmcli.formula.measures import Measure, Measures
 from rbmcli.inputs.fields import Options
 from rbmcli.kernels.reflected.blocks import Blocks
 from rbmcli.kernels.reflected.paths import Paths
@@ -41,16 +41,12 @@ class Ergodic(BridgeLevels[Options]):
     when = "steady"
 
     @cached_property
-    def rows_by_band(self) -> dict[int, Array]:
-        """A measure belongs with the slowest coordinate that it reads."""
-        scales = self.process.time_scales
-        of_rows = np.array([scales[read].max(initial=0.0) for read in self.measures.coordinates])
-        found = bands(of_rows, self.slowest)
-        return {int(band): np.flatnonzero(found == band) for band in np.unique(found)}
+    def _parts(self) -> dict[int, dict[int, Measure]]:
+        return parts_by_band(self.measures, bands(self.process.time_scales, self.slowest))
 
     @cached_property
     def measures_by_band(self) -> dict[int, Measures]:
-        return {band: self.measures.select(rows) for band, rows in self.rows_by_band.items()}
+        return {band: Measures(parts.values(), self.measures.dim) for band, parts in self._parts.items()}
 
     @cached_property
     def _sensitivities(self) -> dict[int, Sensitivity]:
@@ -78,7 +74,7 @@ class Ergodic(BridgeLevels[Options]):
 
     def ladders(self, evidence: Evidence) -> list[Ladder]:
         warm_up = max(2 * float(evidence[_PILOT.name].maxima["meeting"]), _LEAST_WARM_UP * self.slowest)
-        return [self._ladder(evidence, band, warm_up) for band in self.rows_by_band]
+        return [self._ladder(evidence, band, warm_up) for band in self._parts]
 
     def _ladder(self, evidence: Evidence, band: int, warm_up: float) -> Ladder:
         plan = self._schedule(warm_up, band)
@@ -95,7 +91,7 @@ class Ergodic(BridgeLevels[Options]):
             )
             return self._sensitivities[band].of(errors, first.totals["values"] / first.samples)
 
-        return Ladder(self.rows_by_band[band], series, unseen_bias)
+        return Ladder(np.array(list(self._parts[band])), series, unseen_bias, {"band": band})
 
     @cached_property
     def _coupling(self) -> float:
@@ -156,12 +152,12 @@ class Ergodic(BridgeLevels[Options]):
 
     def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float:
         warm_up = _LEAST_WARM_UP * self.process.relaxation_time
-        steps = sum(self._schedule(warm_up, band).steps() for band in self.rows_by_band)
+        steps = sum(self._schedule(warm_up, band).steps() for band in self._parts)
         chains = (samples or self.rough_samples(allowed) / 8) + 12 * REFINEMENT**FIRST_LEVELS
         return 2 * self.model.dimension * steps * chains
 
     def facts(self) -> dict[str, str]:
-        return {"bands of time scales": str(len(self.rows_by_band))}
+        return {"bands of time scales": str(len(self._parts))}
 
 
 def _gaps(paths: Paths) -> Array:

@@ -160,7 +160,7 @@ class Mlmc(Stepper[MlmcOptions]):
             return None
         shares = np.array([level.variance / level.samples for level in found.values()])
         value = np.sum([level.mean for level in found.values()], axis=0)
-        dof = satterthwaite(shares, counts)
+        dof = satterthwaite(shares, counts[:, None] - 1)
         return Estimates(
             value, np.sqrt(shares.sum(axis=0)), math.nan, counts.sum(), dof, tables={"levels": table}
         )
