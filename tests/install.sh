@@ -7,7 +7,7 @@ checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 python=${PYTHON:-python3}
-unset PYTHONPATH
+unset PYTHONPATH PYTHONDONTWRITEBYTECODE
 export RBM_CACHE_DIR=$scratch/cache PIP_DISABLE_PIP_VERSION_CHECK=1
 
 # Leaves the shell in an empty folder, with the new environment first on its path.
@@ -27,9 +27,9 @@ main_job() {
     rbm --version
     rbm init symmetric
     rbm run symmetric.yaml --seed 1 --set 'estimators={mlmc: {epsilon: 0.05}}'
-    rbm sweep --dims 5,10 --seed 1
+    rbm sweep --dims 5,10 --seed 1 --set 'estimators={mlmc: {epsilon: 0.05}}'
     rbm report results
-    grep -q '<svg' results/report.html
+    grep -q '<figure' results/report.html
     python - <<'PYTHON'
 import pandas as pd
 
@@ -60,4 +60,4 @@ git clone --quiet "$checkout" "$scratch/source"
     install "git+file://$scratch/source"
     main_job
 )
-echo "Both installs ran the main job."
+echo "Both installs ran the main job, in $SECONDS s."

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import signal
 import socket
@@ -13,10 +14,11 @@ import numpy as np
 import pytest
 
 from rbmcli.errors import RunError
-from rbmcli.runner import cluster
+from rbmcli.runner import cluster, remote
 from rbmcli.runner.executors import open_executor
 from rbmcli.runner.sampling import Sampling
 from rbmcli.spec.experiment import load
+from rbmcli.spec.task import digest
 from tests import rig
 from tests.rig import digits, journal_lines, wait_until
 from tests.support import ROOT
@@ -141,13 +143,13 @@ def test_draws_come_through_the_cluster_and_a_silent_scheduler_is_lost(toy, dask
         return np.hstack(list(sampling.batches(executor, threading.Event(), lambda progress: None)))
 
     dask.worker()
-    with open_executor(1) as threads, open_executor(None, dask.address) as remote:
-        np.testing.assert_array_equal(draws(remote), draws(threads))
+    with open_executor(1) as threads, open_executor(None, dask.address) as workers:
+        np.testing.assert_array_equal(draws(workers), draws(threads))
         monkeypatch.setattr(cluster, "SILENCE_SECONDS", 0.5)
         threading.Event().wait(1)
         dask.scheduler.send_signal(signal.SIGSTOP)
         with pytest.raises(RunError, match="lost the scheduler"):
-            draws(remote)
+            draws(workers)
         dask.scheduler.kill()
 
 
@@ -196,3 +198,13 @@ def test_without_dask_the_message_names_the_extra(toy, rbm, write, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     ending = rbm("run", write("spec.yaml", SPEC), "--scheduler", "")
     assert (ending.status, "`cluster` extra" in ending.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("config", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
+def test_every_model_and_estimator_can_be_rebuilt_on_a_worker(config):
+    for task in load(config).tasks:
+        sent = task.estimator()
+        built = remote._estimator(pickle.dumps(sent.model), remote.pack_method(sent))
+        assert type(built) is type(sent)
+        assert digest(built.model, built.options) == digest(sent.model, sent.options)
+        assert (built.time, built.measures.rows) == (sent.time, sent.measures.rows)

@@ -89,3 +89,23 @@ def test_a_broken_plugin_gives_a_warning_and_breaks_nothing_else(example, instal
 def test_a_plugin_cannot_take_over_a_built_in_name(example, install, rbm):
     install("rival", {"rbmcli.models": {"symmetric": "rbm_ou:OrnsteinUhlenbeck"}})
     assert "Identical coordinates" in rbm("list", "symmetric").stdout
+
+
+class OneQueue(rbmcli.plugin.ReflectedModel):
+    """Its steady-state mean is 1 / (2 * spare)."""
+
+    spare: float
+
+    @property
+    def dimension(self):
+        return 1
+
+    def process(self):
+        return rbmcli.plugin.Process(np.array([-self.spare]), np.eye(1), np.eye(1), np.zeros(1))
+
+
+def test_the_built_in_estimators_serve_an_outside_reflected_model(install):
+    install("one_queue", {"rbmcli.models": {"one-queue": f"{__name__}:OneQueue"}})
+    rows = rbmcli.run({"model": {"kind": "one-queue", "spare": 2}, "tolerance": "5%", "seed": 1})
+    assert rows["truth"].tolist() == [0.25]
+    assert_agrees(rows)

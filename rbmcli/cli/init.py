@@ -13,7 +13,7 @@ _TEMPLATES = {path.stem: path for path in sorted((Path(__file__).parent / "templ
 
 
 def init(
-    template: Annotated[str, typer.Argument(metavar="[TEMPLATE]", help=", ".join(_TEMPLATES))] = "rbm",
+    template: Annotated[str, typer.Argument(metavar="TEMPLATE", help=", ".join(_TEMPLATES))] = "rbm",
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: TEMPLATE.yaml.")] = None,
 ) -> None:
     """Write a commented starter spec."""

@@ -18,12 +18,12 @@ class Format(StrEnum):
     json = "json"
 
 
-Specs = Annotated[list[Path], typer.Argument(metavar="SPEC...", help="YAML specs.", show_default=False)]
+Specs = Annotated[list[Path], typer.Argument(metavar="SPEC", help="YAML specs.", show_default=False)]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override a key.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Results go to DIR/<name>/.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="Override the spec's seed.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, max=4096, help="Default: the usable cores.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not on --workers.")]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Set earlier results aside and start again.")]
 OutputFormat = Annotated[Format, typer.Option("--format", help="How to print the results.")]
 
