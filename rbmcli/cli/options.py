@@ -23,7 +23,9 @@ Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE"
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Results go to DIR/<name>/.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="Override the spec's seed.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, max=4096, help="Default: the usable cores.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not on --workers.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not on --workers.")
+]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Set earlier results aside and start again.")]
 OutputFormat = Annotated[Format, typer.Option("--format", help="How to print the results.")]
 

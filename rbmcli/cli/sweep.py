@@ -24,9 +24,7 @@ _DEFAULT_SPEC = {
 
 
 def sweep(
-    spec: Annotated[
-        Path | None, typer.Argument(metavar="SPEC", help="Default: the symmetric model.")
-    ] = None,
+    spec: Annotated[Path | None, typer.Argument(metavar="SPEC", help="Default: the symmetric model.")] = None,
     dims: Annotated[str | None, typer.Option(metavar="A..B|A,B,C", help="Sweep model.dim.")] = None,
     step: Annotated[int, typer.Option(metavar="N", min=1, help="The step of --dims A..B.")] = 5,
     over: Annotated[list[str] | None, typer.Option(metavar="KEY.PATH=A,B,C", help="Add an axis.")] = None,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import itertools
 import re
 from collections.abc import Callable, Iterator
@@ -19,8 +18,8 @@ _DELIMITERS = (";", "\t", ",", SPACES)
 _SEPARATOR_LINE = re.compile(r'\A"?sep=.*')
 _FILLED_LINE = re.compile(r"^[ \t,;]*[^\s,;].*", re.MULTILINE)
 _SAMPLE_CHARACTERS = 2_000
-# Excel can pad a row with separators up to its last column.
-_MOST_SEPARATORS = 16_384
+# Excel can pad a table with separators up to its last column and row.
+_MOST_SEPARATORS, _MOST_LINES = 2**14, 2**20
 
 
 def best_delimiter(text: str, score: Callable[[list[list[str]]], float]) -> str:
@@ -59,12 +58,19 @@ def _rows(text: str, source: str, delimiter: str) -> Iterator[tuple[Place, list[
 
 
 def _bounded_lines(text: str, source: str, delimiter: str) -> Iterator[str]:
-    for number, line in enumerate(io.StringIO(text), 1):
+    for number, line in _lines(text, source):
         if line.count(delimiter) > _MOST_SEPARATORS:
             raise too_large(Place(source, number))
         yield line
 
 
 def numbered_lines(text: str, source: str) -> Iterator[tuple[Place, str]]:
-    lines = enumerate(io.StringIO(text), 1)
-    return ((Place(source, number), line.rstrip()) for number, line in lines if not line.isspace())
+    """Those that are not blank."""
+    lines = _lines(text, source)
+    return ((Place(source, number), line.rstrip()) for number, line in lines if line.strip())
+
+
+def _lines(text: str, source: str) -> Iterator[tuple[int, str]]:
+    if text.count("\n") > _MOST_LINES:
+        raise too_large(Place(source))
+    return enumerate((match[0] for match in re.finditer(r".*\n|.+", text)), 1)

@@ -72,7 +72,7 @@ def _with_headings(rows: list[Row], start: int) -> list[Row]:
     if start == 0:
         return rows
     (place, above), body = rows[start - 1], rows[start:]
-    if width == 1 and len(above) == 1 and _touches(rows[start - 1], body[0]) and _ends_in_number(above[0]):
+    if width == 1 and len(above) == 1 and _touches(rows[start - 1], body[0]) and _may_be_a_value(above[0]):
         problem = f"{excerpt(above[0])} may be a title or a value"
         raise SpecError(problem, "Write a plain number, or put # before a title", place=place)
     if len(above) == width - 1 and all(re.search(r"\d\]?$", cell) for cell in above):
@@ -88,8 +88,11 @@ def _touches(upper: Row, lower: Row) -> bool:
     return (upper.place.line or 0) + 1 == lower.place.line
 
 
-def _ends_in_number(cell: str) -> bool:
-    return is_number(re.split(r"[\s~=<>$\u20ac\u00a3]", cell)[-1])
+def _may_be_a_value(cell: str) -> bool:
+    """Such as `about 3` or `1.5 min`."""
+    return re.match(r"[-+]?[.,]?[0-9]", cell) is not None or is_number(
+        re.split(r"[\s~=<>$\u20ac\u00a3]", cell)[-1]
+    )
 
 
 def _labels(rows: list[Row], shape: Shape | None) -> tuple[int, int]:

@@ -134,6 +134,8 @@ def test_values_that_look_like_labels_are_kept(read, values):
         ("#DIV/0!\n-1\n-2\n", "vector", "line 1: '#DIV/0!'"),
         ("n/a,-1,-2\n", "vector", "line 1: 'n/a'"),
         ("about 3\n-1\n-2\n", "vector", "a title or a value"),
+        ("1.5min\n-1\n-2\n", "vector", "a title or a value"),
+        ("\n" * 2**21, "vector", "more than 5,000"),
         ("0,5\n1,5\n", "vector", "columns or decimals"),
         (SERIES.to_csv(index=False), "vector", "the heading that pandas writes"),
         ("cut pack\n1 -1 0\n", "vector", "a row's label or a value"),
