@@ -8,6 +8,7 @@ import numpy as np
 
 from experiments import models
 from experiments.coverage.harness import Case
+from rbmcli.spec.experiment import load
 
 _ONE = {"kind": "rbm", "drift": -1}
 _CORRELATED = {"kind": "rbm", "drift": [-1, 0.3], "covariance": [[1, 1.8], [1.8, 4]], "start": [0.5, 0]}
@@ -21,6 +22,11 @@ def _long_after(name: str, model: Any, means: Any, tolerance: str) -> Case:
     """At a time when the start is forgotten, so that the steady state's means are the truth."""
     truths = {f"y{i + 1}": float(mean) for i, mean in enumerate(means)}
     return Case(name, {"model": model, "time": 400, "tolerance": tolerance}, truths)
+
+
+def _steady_truth(model: Any, measure: str) -> Any:
+    question = load({"model": model, "measures": [measure]}).tasks[0].question
+    return question.model.truths(question.measures, question.time)[0]
 
 
 def _product_form_means(model: Any) -> Any:
@@ -64,6 +70,11 @@ CASES = [
     _case("correlated at a time", _CORRELATED, ["y", "y1 > 1", "y2 > 3"], time=2),
     _case("tandem at a time", models.HARRISON_TANDEM, ["y1", "y1 > 0.5"], time=1),
     _long_after("Harrison's tandem at a late time", models.HARRISON_TANDEM, [0.5, 0.75], "2%"),
+    Case(
+        "Harrison's tandem at a late time, near the face",
+        {"model": models.HARRISON_TANDEM, "measures": ["y1 + y2 < 0.2"], "time": 100, "tolerance": "15%"},
+        {"y1 + y2 < 0.2": _steady_truth(models.HARRISON_TANDEM, "y1 + y2 < 0.2")},
+    ),
     _long_after("r = 0.2, rho = 0.5 at a late time", models.CORNERED, [1 / 3] * 5, "5%"),
     _long_after("random product form at a late time", _LOPSIDED, _product_form_means(_LOPSIDED), "8%"),
     _case("M/G/1", models.line([0.7], service_scv=4), ["wait"]),

@@ -12,15 +12,8 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Evidence, Series
 from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
-from rbmcli.estimators.reflected.bridging import (
-    REFINEMENT,
-    ROUNDING,
-    BridgeLevels,
-    Sensitivity,
-    Stage,
-    total_steps,
-    unresolved,
-)
+from rbmcli.estimators.reflected.bridging import REFINEMENT, BridgeLevels, Stage, total_steps
+from rbmcli.estimators.reflected.unseen_bias import ROUNDING, Sensitivity, ThinLayers, unresolved
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.inputs.fields import Options
@@ -65,25 +58,29 @@ class AdaptiveMlmc(BridgeLevels[Options]):
         ]
 
     @cached_property
-    def _sensitivity(self) -> Sensitivity:
-        return Sensitivity(self.measures, self.process.local_sizes(self.time))
+    def _bounds(self) -> tuple[Sensitivity, ThinLayers]:
+        sizes = self.process.local_sizes(self.time)
+        return Sensitivity(self.measures, sizes), ThinLayers(self.measures, self.process, sizes)
 
     def _unseen(self, evidence: Evidence, finest: int) -> Array:
+        (sensitivity, layers), values = self._bounds, evidence["level 0"].moments["values"].mean
+        last_step = self.stages[-1].step / REFINEMENT**finest
+        return sensitivity.of(self._step_errors(finest), values) + layers.of(last_step, values)
+
+    def _step_errors(self, finest: int) -> Array:
+        """In each coordinate, from others too fast for its steps, and from rounding."""
+        process, scales = self.process, self.scales
+        sizes = np.sqrt(process.variances * scales) / 2
         # A coordinate last met its face about one of its own time scales before the end.
-        steps = np.clip(self.scales / _LEAST_STEPS, self.stages[-1].step, max(s.step for s in self.stages))
-        sizes = np.sqrt(self.process.variances * self.scales) / 2
-        errors = np.zeros(len(steps))
-        for step in np.unique(coarse := 2.0 ** np.ceil(np.log2(steps))):
-            errors[coarse == step] = self.influence[coarse == step] @ unresolved(
-                step / REFINEMENT**finest, sizes, self.scales
+        steps = np.clip(scales / _LEAST_STEPS, self.stages[-1].step, max(stage.step for stage in self.stages))
+        steps = steps.min() * 2.0 ** np.ceil(np.log2(steps / steps.min()))
+        travel = abs(process.drift) * scales + process.start - process.unreachable_start(self.time)
+        errors = 16 * ROUNDING * (self.influence @ (travel + sizes))
+        for step in np.unique(steps):
+            errors[steps == step] += self.influence[steps == step] @ unresolved(
+                step / REFINEMENT**finest, sizes, scales
             )
-        travel = (
-            abs(self.process.drift) * self.scales
-            + self.process.start
-            - self.process.unreachable_start(self.time)
-        )
-        errors += 16 * ROUNDING * (self.influence @ (travel + sizes))
-        return self._sensitivity.of(errors, evidence["level 0"].moments["values"].mean)
+        return errors
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         level = series.settings["level"]

@@ -13,9 +13,10 @@ from rbmcli.estimators.base import Evidence, Request, Series
 from rbmcli.estimators.extrapolation import Level
 from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
 from rbmcli.estimators.reflected import controls
-from rbmcli.estimators.reflected.bridging import REFINEMENT, ROUNDING, BridgeLevels, Sensitivity, unresolved
+from rbmcli.estimators.reflected.bridging import REFINEMENT, BridgeLevels
 from rbmcli.estimators.reflected.schedule import Schedule, bands, parts_by_band, schedule
 from rbmcli.estimators.reflected.time_averages import time_averages
+from rbmcli.estimators.reflected.unseen_bias import ROUNDING, Sensitivity, ThinLayers, unresolved
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.formula.measures import Measure, Measures
@@ -49,10 +50,11 @@ class Ergodic(BridgeLevels[Options]):
         return {band: Measures(parts.values(), self.measures.dim) for band, parts in self._parts.items()}
 
     @cached_property
-    def _sensitivities(self) -> dict[int, Sensitivity]:
+    def _bounds(self) -> dict[int, tuple[Sensitivity, ThinLayers]]:
+        sizes = self.process.typical_sizes
         return {
-            band: Sensitivity(each, self.process.typical_sizes)
-            for band, each in self.measures_by_band.items()
+            band: (Sensitivity(measures, sizes), ThinLayers(measures, self.process, sizes))
+            for band, measures in self.measures_by_band.items()
         }
 
     @cached_property
@@ -84,12 +86,11 @@ class Ergodic(BridgeLevels[Options]):
             return self.lane_series(name, plan.steps(level), band=band, level=level, warm_up=warm_up)
 
         def unseen_bias(finest: int) -> Array:
-            first = evidence[series(0).name]
+            first, (sensitivity, layers) = evidence[series(0).name], self._bounds[band]
+            step, values = plan.window.step / REFINEMENT**finest, first.totals["values"] / first.samples
             # What is left of the start fades within the window, over a few time scales of the band.
-            errors = first.totals["gap"] / first.samples / 4 + self._step_errors(
-                plan.window.step / REFINEMENT**finest
-            )
-            return self._sensitivities[band].of(errors, first.totals["values"] / first.samples)
+            errors = first.totals["gap"] / first.samples / 4 + self._step_errors(step)
+            return sensitivity.of(errors, values) + self._coupling * layers.of(step, values)
 
         return Ladder(np.array(list(self._parts[band])), series, unseen_bias, {"band": band})
 
