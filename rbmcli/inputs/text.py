@@ -37,8 +37,9 @@ _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            size = path.stat().st_size  # 0 for a pipe
-            too_large = size > limit or len(content := file.read(size or limit + 1)) > limit
+            # A pipe has no size, and may have no end.
+            most = -1 if path.is_file() else limit + 1
+            too_large = path.stat().st_size > limit or len(content := file.read(most)) > limit
     except FileNotFoundError:
         raise SpecError(
             f"there is no file {path}", "Check the name; a path inside a spec is relative to that spec"

@@ -78,12 +78,17 @@ def read_csv(path: Path, numbers: Collection[str] = (), counts: Collection[str] 
     return _map_text(cells.reset_index(drop=True), _unguard)
 
 
+def plain_heading(written: str) -> str:
+    return re.sub(r"\s+", "_", written.strip().lower())
+
+
 def _tidied(cells: pd.DataFrame, known: Collection[str]) -> pd.DataFrame:
     """With our own headings, and without empty rows and unnamed columns."""
-    spelt = {name: re.sub(r"\s+", "_", name.strip().lower()) for name in cells}
+    spelt = {name: plain_heading(name) for name in cells}
     cells = cells.rename(columns={name: ours for name, ours in spelt.items() if ours in known})
     cells = cells.loc[:, [not name.startswith("Unnamed: ") for name in cells] & ~cells.columns.duplicated()]
-    return cells.dropna(how="all")
+    trimmed = {name: cells[name].str.strip() for name in cells if name in known and name != "measure"}
+    return cells.assign(**trimmed).dropna(how="all")
 
 
 def _numeric(cells: pd.Series, whole: bool) -> tuple[pd.Series, int | None]:

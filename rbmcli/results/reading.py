@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from rbmcli.errors import Place, SpecError, listed
-from rbmcli.results.csv_format import read_csv
+from rbmcli.results.csv_format import plain_heading, read_csv
 from rbmcli.results.manifest import read_manifest, table_files
 from rbmcli.results.store import ESTIMATES, PREVIOUS
 from rbmcli.results.tables import ROW_COLUMNS, TASK_COLUMNS, VALUE_COLUMNS, Results
@@ -16,8 +19,11 @@ def find_results(paths: Iterable[Path]) -> list[Path]:
     """Every estimates table under the paths. Results that were set aside count only if named directly."""
     found: dict[Path, Path] = {}
     for path in paths:
-        tables = [path] if path.is_file() else sorted(path.rglob(ESTIMATES))
-        current = [table for table in tables if table.relative_to(path).parts[-3:-2] != (PREVIOUS,)]
+        if path.is_file():
+            current = [path.with_suffix(".csv") if path.suffix == ".parquet" else path]
+        else:
+            tables = sorted(path.rglob(ESTIMATES))
+            current = [table for table in tables if table.relative_to(path).parts[-3:-2] != (PREVIOUS,)]
         if not current:
             problem = "there are no results here" if path.exists() else "there is no such folder"
             raise SpecError(problem, "Name a folder that `rbm run` wrote", place=Place(str(path)))
@@ -27,11 +33,24 @@ def find_results(paths: Iterable[Path]) -> list[Path]:
 
 def read_results(table: Path) -> Results:
     manifest = read_manifest(table.parent) or {}
-    estimates = read_csv(table, (*VALUE_COLUMNS, "seconds"), ("dim", "replication", "samples", "cost"))
-    if missing := [column for column in (*TASK_COLUMNS, *ROW_COLUMNS) if column not in estimates]:
-        remedy = "Run the spec again to rewrite the table"
-        raise SpecError(f"columns are missing: {listed(missing)}", remedy, place=Place(str(table), 1))
+    estimates = _read_estimates(table, manifest)
     others = {name: table.with_name(file) for name, file in table_files(manifest).items()}
     tables = {name: read_csv(path) for name, path in others.items() if path.exists()}
-    name = str(estimates["experiment"].iloc[0]) if len(estimates) else table.parent.name
-    return Results(name, estimates, tables, manifest)
+    return Results(str(estimates["experiment"].iloc[0]), estimates, tables, manifest)
+
+
+def _read_estimates(table: Path, manifest: Mapping[str, Any]) -> pd.DataFrame:
+    """Our own rows and columns, in our order, whatever was added or moved in a spreadsheet."""
+    rows = read_csv(table, (*VALUE_COLUMNS, "seconds"), ("dim", "replication", "samples", "cost"))
+    remedy, ours = "Run the spec again to rewrite the table", (*TASK_COLUMNS, *ROW_COLUMNS)
+    if missing := [column for column in ours if column not in rows]:
+        raise SpecError(f"columns are missing: {listed(missing)}", remedy, place=Place(str(table), 1))
+    swept = [column for column in rows if column not in ours]
+    if manifest:
+        axes = {plain_heading(key): key for key in manifest["spec"].get("sweep") or ()}
+        found = {column: axes[plain_heading(column)] for column in swept if plain_heading(column) in axes}
+        rows, swept = rows.rename(columns=found), [key for key in axes.values() if key in found.values()]
+    rows = rows.loc[rows[["task", "estimator", "measure"]].notna().all(axis=1)].reset_index(drop=True)
+    if rows.empty:
+        raise SpecError("there are no rows of estimates", remedy, place=Place(str(table)))
+    return rows[[*TASK_COLUMNS, *swept, *ROW_COLUMNS]]

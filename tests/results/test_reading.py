@@ -80,9 +80,8 @@ SAVED = {
     "quoted decimal commas": lambda f: f.to_csv(index=False, decimal=",").encode(),
     "title and empty rows": lambda f: f"sep=,\nMy run\n\n{f.to_csv(index=False)},,,\n\n".encode(),
     "r": lambda f: f.to_csv(na_rep="NA", quoting=csv.QUOTE_NONNUMERIC).encode(),
-    "capitals": lambda f: (
-        f.rename(columns={"task": "Task", "ci_low": "CI low "}).to_csv(index=False).encode()
-    ),
+    "columns moved and added": lambda f: f.iloc[:, ::-1].assign(Remarks="seen").to_csv(index=False).encode(),
+    "capitals": lambda f: f.rename(columns=str.upper).to_csv(index=False).encode(),
 }
 
 
