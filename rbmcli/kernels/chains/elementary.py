@@ -8,6 +8,8 @@ import numpy as np
 
 from rbmcli.kernels.jit import kernel
 
+CENTRE_WIDTH = 0.425
+
 _FUSED = {"contract"}
 _ROOT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
 _LOG_TWO = math.log(2)
@@ -67,15 +69,23 @@ def exp(x: float) -> float:
 
 
 @kernel(forceinline=True, fastmath=_FUSED)
-def normal_quantile(u: float) -> float:
+def central_quantile(u: float) -> float:
+    """Of the normal law, for `u` within `CENTRE_WIDTH` of 1/2."""
     gap = u - 0.5
-    if abs(gap) <= 0.425:
-        x = 0.180625 - gap * gap
-        top, bottom = _polynomial(_CENTRE[0], x) * abs(gap), _polynomial(_CENTRE[1], x)
+    x = CENTRE_WIDTH**2 - gap * gap
+    return gap * _polynomial(_CENTRE[0], x) / _polynomial(_CENTRE[1], x)
+
+
+@kernel(forceinline=True, fastmath=_FUSED)
+def tail_quantile(u: float) -> float:
+    depth = math.sqrt(-log(min(u, 1 - u)))
+    if depth <= 5:
+        top, bottom = _polynomial(_TAIL[0], depth - 1.6), _polynomial(_TAIL[1], depth - 1.6)
     else:
-        depth = math.sqrt(-log(min(u, 1 - u)))
-        if depth <= 5:
-            top, bottom = _polynomial(_TAIL[0], depth - 1.6), _polynomial(_TAIL[1], depth - 1.6)
-        else:
-            top, bottom = _polynomial(_FAR_TAIL[0], depth - 5), _polynomial(_FAR_TAIL[1], depth - 5)
-    return math.copysign(top / bottom, gap)
+        top, bottom = _polynomial(_FAR_TAIL[0], depth - 5), _polynomial(_FAR_TAIL[1], depth - 5)
+    return math.copysign(top / bottom, u - 0.5)
+
+
+@kernel(fastmath=_FUSED)
+def normal_quantile(u: float) -> float:
+    return central_quantile(u) if abs(u - 0.5) <= CENTRE_WIDTH else tail_quantile(u)

@@ -4,8 +4,17 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from rbmcli.arrays import Array
-from rbmcli.kernels.chains.elementary import exp, log, normal_quantile
+from rbmcli.kernels.chains.elementary import (
+    CENTRE_WIDTH,
+    central_quantile,
+    exp,
+    log,
+    normal_quantile,
+    tail_quantile,
+)
 from rbmcli.kernels.chains.noise import another
 from rbmcli.kernels.jit import kernel
 
@@ -23,9 +32,19 @@ _INVERTED_MEAN = 30.0
 
 @kernel
 def to_normals(values: Array) -> None:
-    """Turns uniforms into standard normals, in place."""
+    """Turns uniforms into standard normals, in place. The tails are costly and few, so they go apart."""
+    places, tails, count = np.empty(len(values), np.uint32), np.empty(len(values)), 0
     for index in range(len(values)):
-        values[index] = normal_quantile(values[index])
+        places[np.uint64(count)] = index
+        count += abs(values[index] - 0.5) > CENTRE_WIDTH
+    for index in range(count):
+        tails[index] = values[places[index]]
+    for index in range(count):
+        tails[index] = tail_quantile(tails[index])
+    for index in range(len(values)):
+        values[index] = central_quantile(values[index])
+    for index in range(count):
+        values[places[index]] = tails[index]
 
 
 @kernel

@@ -75,7 +75,7 @@ def _blocks(steps: int) -> Iterator[tuple[slice, Array]]:
         yield slice(first, end), np.arange(first, end, dtype=float)
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def rates_at_steps(rate: Rate, steps: int) -> Array:
     """At t = 1, 2, ..., `steps`."""
     rates = np.empty(steps)
@@ -84,7 +84,7 @@ def rates_at_steps(rate: Rate, steps: int) -> Array:
     return rates
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def rate_bounds(rate: Rate, steps: int, length: float) -> Array:
     """Proved bounds on the rate within each step of the given length: shape (steps, 2)."""
     bounds = np.empty((steps, 2), np.float32)
