@@ -45,6 +45,10 @@ CASES = [
         },
         {"y > 0": 0.5},
     ),
+    Case(
+        "M/G/1, Pareto service of shape 3, a mean with infinite variance",
+        {"model": single_server({"dist": "pareto", "scale": 1, "shape": 3}), "tolerance": "8%"},
+    ),
     Case("two-server fork-join", {"model": FORK_JOIN, "estimators": BOTH, "tolerance": "3%"}),
     Case("garch in steady state", {"model": GARCH}),
     Case(

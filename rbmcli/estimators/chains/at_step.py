@@ -92,9 +92,8 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
     def combine(self, evidence: Evidence) -> Estimates | None:
         if (estimates := super().combine(evidence)) is None:
             return None
-        warnings = tails.variance_warnings(self.measures, self.model.tail(self.time))
-        estimates = replace(estimates, certain=self.model.deterministic, warnings=warnings)
-        return self.annotate(estimates, evidence)
+        estimates = tails.allow_for_tail(estimates, self.measures, self.model.tail(self.time))
+        return self.annotate(replace(estimates, certain=self.model.deterministic), evidence)
 
     def annotate(self, estimates: Estimates, evidence: Evidence) -> Estimates:
         """Adds the method's own tables and notes."""

@@ -133,11 +133,10 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
         # Under a heavy tail the weights cost about one more power of the state than the measure does.
         tail = self.model.tail(self.time)
         return replace(
-            estimates,
+            tails.allow_for_tail(estimates, self.measures, replace(tail, index=tail.index - _HEAVY_DECAY)),
             certain=self.model.deterministic,
             tables={"levels": self._level_rows(ladder, evidence[MAIN].totals["powers"])},
             notes=(f"The chain forgets its start in about {ladder.back(0):,} steps.",),
-            warnings=tails.variance_warnings(self.measures, replace(tail, index=tail.index - _HEAVY_DECAY)),
         )
 
     def _level_rows(self, ladder: Ladder, powers: Array) -> list[dict[str, Any]]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from rbmcli.errors import SpecError, excerpt, listed
+from rbmcli.estimators.base import Estimates
 from rbmcli.formula.measures import Measures
 from rbmcli.formula.tree import Node
 from rbmcli.models.chains.base import Tail
@@ -14,6 +16,8 @@ from rbmcli.models.chains.closed_forms import scalar_values
 
 _FAR, _FARTHER = 1e10, 1e15
 _DECAY_LENGTHS = 100.0
+_HEAVY_DOF = 2
+"""Where the variance is infinite, a few samples make up most of its estimate, however many are drawn."""
 
 
 def _log_growth(formula: Node, near: float, far: float) -> float:
@@ -45,10 +49,15 @@ def require_means(measures: Measures, tail: Tail) -> None:
             )
 
 
-def variance_warnings(measures: Measures, tail: Tail) -> tuple[str, ...]:
-    if not (heavy := [row.name for row in measures.rows if moments_end(row.formula, tail) <= 2]):
-        return ()
-    return (
-        f"The state's tail is heavy enough that the estimate of {listed(heavy)} may have infinite variance. "
-        "Expect its interval to be too narrow, and the estimate to be too small more often than too large.",
+def allow_for_tail(estimates: Estimates, measures: Measures, tail: Tail) -> Estimates:
+    """Widens the interval of each measure that may have no variance, and warns of it."""
+    heavy = np.array([moments_end(row.formula, tail) <= 2 for row in measures.rows])
+    if not heavy.any():
+        return estimates
+    names = listed(np.array(measures.names)[heavy])
+    warning = (
+        f"The state's tail is so heavy that the estimate of {names} may have infinite variance. "
+        "Its interval is widened, but may still be too narrow."
     )
+    dof = np.where(heavy, min(_HEAVY_DOF, estimates.samples - 1), estimates.samples - 1)
+    return replace(estimates, dof=dof, warnings=(warning,))

@@ -20,6 +20,8 @@ from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Options
 
 _LANES = 2**14
+_STEEPEST_FALL = 0.1
+"""Corrections from far back are rare, so a pilot often sees none. It is believed only this far each level."""
 _FLOOR_SHARE = 0.1
 """Of a run's work, spread evenly over the levels, in case the pilot saw no variance where there is some."""
 
@@ -48,6 +50,8 @@ class TruncatedMlmc(AtStep[TruncatedMlmcOptions]):
     def settings(self, evidence: Evidence) -> dict[str, Any]:
         variances, lengths = evidence[PILOT.name].totals["variances"], np.array(self.lengths)
         blended = profile.blend(variances, variances.sum(axis=1), len(self.measures))
+        for level in range(1, len(blended)):
+            blended[level] = max(blended[level], _STEEPEST_FALL * blended[level - 1])
         work = self.sample_cost()
         floor = np.ceil(_FLOOR_SHARE * work / len(lengths) / lengths)
         shares = np.sqrt(blended * lengths) if blended.any() else np.ones(len(lengths))

@@ -115,8 +115,10 @@ def test_debiased_refuses_a_chain_that_never_forgets(keep):
         run(model, estimators={"debiased": {"max_steps": 5000}})
 
 
-def test_an_infinite_variance_is_warned_of(caplog):
-    run(queue(PARETO), measures={"wait": "y", "late": "y > 1"}, samples=100)
+def test_an_infinite_variance_widens_the_interval_and_is_warned_of(caplog):
+    rows = run(queue(PARETO), measures={"wait": "y", "late": "y > 1"}, samples=100)
+    widths = (rows["estimate"] - rows["ci_low"]) / rows["std_error"]
+    np.testing.assert_allclose(widths, stats.t.ppf(0.975, [2, 99]))
     assert "estimate of wait may have infinite variance" in caplog.text
 
 
