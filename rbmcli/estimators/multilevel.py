@@ -178,16 +178,17 @@ def _shares(parts: Array, members: Array) -> Array:
 
 
 def _guard_variances(levels: list[Level], probabilities: Array) -> list[Level]:
-    """A fine level has few samples, and may not yet have met the rare paths that carry its variance."""
-    first = levels[0]
+    """A level may not yet have met the rare paths that carry its variance, and would then get no samples."""
+    first, variances = levels[0], np.array([level.variance for level in levels])
     with np.errstate(all="ignore"):
-        jump = np.nan_to_num(np.clip(first.variance / np.minimum(first.mean, 1 - first.mean), 0, 1))
-    guarded = [first]
-    for level in levels[1:]:
+        jump = np.clip(first.variance / np.minimum(first.mean, 1 - first.mean), 0, 1)
+    jump = np.where(first.variance > 0, np.where(jump > 0, jump, 1.0), variances.any(axis=0))
+    variances[0] = np.where(first.variance > 0, first.variance, variances.max(axis=0))
+    for index, level in enumerate(levels):
         one_more_event = np.where(probabilities, jump**2 / level.samples, 0.0)
-        floor = guarded[-1].variance / 16 if len(guarded) > 1 else 0.0
-        guarded.append(replace(level, variance=np.maximum(level.variance + one_more_event, floor)))
-    return guarded
+        floor = variances[index - 1] / 16 if index > 1 else 0.0
+        variances[index] = np.maximum(variances[index] + one_more_event, floor)
+    return [replace(level, variance=variance) for level, variance in zip(levels, variances, strict=True)]
 
 
 def _share_out(samples: int, ladders: list[Ladder]) -> list[Request]:

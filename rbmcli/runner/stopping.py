@@ -36,6 +36,10 @@ class Assessment:
 def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
     value, tail = estimates.value, (1 - goal.confidence) / 2
     dof = estimates.samples - 1 if estimates.dof is None else estimates.dof
+    if goal.samples is None:
+        # Stopping once the interval is short favours runs whose variance came out low. Counting half the
+        # degrees of freedom makes up for that when samples are few, and costs nothing when they are many.
+        dof = np.minimum(dof, np.divide(dof, 2) + 1)
     quantile = np.broadcast_to(stdtrit(np.maximum(dof, 1), 1 - tail), value.shape)
     bias = np.nan_to_num(np.broadcast_to(estimates.bias, value.shape), posinf=np.inf)
     stateless = np.array([not read for read in measures.coordinates])

@@ -17,7 +17,7 @@ ONE = {"model": {"kind": "rbm", "drift": [-1, -1]}, "seed": 1}
 
 def interval(text, value, std_error, bias=0.0, samples=1000, confidence=0.95):
     estimates = Estimates(np.array([value]), np.array([std_error]), bias, samples)
-    goal = Goal((Tolerance(1.0, relative=False),), confidence, None, None)
+    goal = Goal((Tolerance(1.0, relative=False),), confidence, samples, None)
     return assess(estimates, Measures(state_measures(text, None, 1), 1), goal)
 
 

@@ -127,6 +127,18 @@ def test_answers_at_a_time(model, time, truth):
     assert_agrees(rows, truth)
 
 
+def test_a_rare_event_that_the_first_level_misses_is_still_found():
+    rows = run(
+        {"kind": "rbm", "drift": -1},
+        time=1,
+        measures=["y > 2.8", "pos(y - 2.8)"],
+        tolerance="50%",
+        replications=12,
+    )
+    assert (rows["status"] == "ok").all()
+    assert_agrees(rows[rows["measure"] == "y > 2.8"], errors=5)
+
+
 def test_cross_fitted_controls_cut_the_variance_and_add_no_bias():
     noise = np.random.default_rng(1).exponential(size=(4000, 3, 40)) - 1
     values = noise[:, 0] + 0.2 * noise[:, 0] ** 2

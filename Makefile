@@ -1,0 +1,52 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
+
+.PHONY: run test lint schema bench coverage exactness reproduce reproduce-quick
+
+run: .venv/.base  ## The headline experiment, a sweep over dimensions, and their report
+	$(BIN)/rbm run configs/symmetric_d200.yaml
+	$(BIN)/rbm sweep --dims 5..200
+	$(BIN)/rbm report results/ > /dev/null
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/mypy
+
+schema: .venv/.base  ## After changing a model's keys, an estimator's options or their docstrings
+	$(BIN)/rbm schema > docs/spec.schema.json
+
+bench: .venv/.bench  ## Run it on an idle machine. ONLY=kernels picks one benchmark
+	$(BIN)/python -m experiments.benchmarks $(ONLY)
+
+coverage: .venv/.base  ## ONLY=reflected picks one family
+	$(BIN)/python -m experiments.coverage $(ONLY)
+
+exactness: .venv/.base
+	$(BIN)/python -m experiments.exactness
+
+reproduce: .venv/.base  ## Every figure and table of the source papers. Run it again to resume
+	$(BIN)/python -m experiments.reproduce
+
+reproduce-quick: .venv/.base
+	$(BIN)/python -m experiments.reproduce --quick
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[dev,cluster]'
+	@touch .venv/.base $@
+
+.venv/.bench: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[bench]'
+	@touch .venv/.base $@

@@ -1,0 +1,1 @@
+"""The Brownian model beside event simulation and the QNA formulas."""
