@@ -52,15 +52,30 @@ def test_kill_9_at_random_moments(resumes, start, folder):
     resumes()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
-def test_an_interrupted_run_exports_what_it_has(resumes, start, folder, number):
-    run = start.rbm("run", "spec.yaml", env=SLOW)
+@pytest.mark.parametrize(
+    ("number", "options", "advice"),
+    [
+        (signal.SIGINT, [], "again to resume"),
+        (signal.SIGTERM, ["--fresh"], "again, without --fresh, to resume"),
+    ],
+    ids=["Ctrl-C", "kill"],
+)
+def test_an_interrupted_run_exports_what_it_has(resumes, start, folder, number, options, advice):
+    run = start.rbm("run", "spec.yaml", *options, env=SLOW)
     wait_until(lambda: journal_lines(folder) > 10, run)
     run.send_signal(number)
-    assert "Run the same command again" in run.communicate()[1]
+    assert advice in run.communicate()[1]
     assert run.returncode == 130
     assert ",interrupted" in digits(folder)
     resumes()
+
+
+def test_interrupted_sampling_does_not_offer_to_resume(toy, start, write):
+    write("spec.yaml", "model: {kind: normal}")
+    run = start.rbm("sample", "spec.yaml", "-n", 10**6, "--to", "draws.csv", env=SLOW)
+    wait_until(toy, run)
+    run.send_signal(signal.SIGINT)
+    assert (run.communicate()[1], run.returncode) == ("Interrupted.\n", 130)
 
 
 def test_a_drawn_seed_survives_a_kill(toy, start, rbm, write, folder, tmp_path):

@@ -48,6 +48,13 @@ class _Warnings(logging.Handler):
         print(f"warning: {printable(record.getMessage())}", file=sys.stderr)
 
 
+def _interruption(arguments: list[str]) -> str:
+    if arguments[:1] not in (["run"], ["sweep"]):
+        return "Interrupted."
+    without = ", without --fresh," if "--fresh" in arguments else ""
+    return f"Interrupted. Run the same command again{without} to resume."
+
+
 def main() -> None:
     log = logging.getLogger("rbmcli")
     log.handlers, log.propagate = [_Warnings()], False
@@ -61,7 +68,7 @@ def main() -> None:
         sys.exit(2 if isinstance(error, SpecError) else 1)
     except SystemExit as ending:
         if ending.code == 130:
-            print("Interrupted. Run the same command again to resume.", file=sys.stderr, flush=True)
+            print(_interruption(sys.argv[1:]), file=sys.stderr, flush=True)
             sys.stdout.flush()
             # A worker may be deep in a compilation, which a normal exit would wait for.
             os._exit(130)
