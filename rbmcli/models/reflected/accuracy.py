@@ -8,7 +8,9 @@ from rbmcli.arrays import Array
 from rbmcli.models.reflected.traffic import Traffic
 
 EXACT, APPROXIMATE, WEAK, UNREACHED = "exact", "approximate", "weak", "unreached"
-HEAVY_LOAD = 0.8
+# The load from which the approximation is good, and the same behind arrivals that are nearly regular.
+HEAVY_LOAD, HEAVY_LOAD_IF_REGULAR = 0.8, 0.9
+_REGULAR_SCV = 0.5
 
 
 def jackson(traffic: Traffic) -> Array:
@@ -21,6 +23,7 @@ def accuracy(traffic: Traffic) -> list[str]:
     """Of the mean wait. It is also exact for M/G/1: any service, fed by Poisson streams alone."""
     feeders = (traffic.routing > 0) & traffic.reached[:, None]
     poisson = ((traffic.arrivals == 0) | (traffic.arrival_scv == 1)) & ~feeders[~jackson(traffic)].any(axis=0)
+    regular = traffic.downstream_of((traffic.arrivals > 0) & (traffic.arrival_scv < _REGULAR_SCV))
     # Rounding must not decide for a load written as exactly the threshold.
-    heavy = traffic.utilisations > HEAVY_LOAD - 1e-9
+    heavy = traffic.utilisations > np.where(regular, HEAVY_LOAD_IF_REGULAR, HEAVY_LOAD) - 1e-9
     return np.select([~traffic.reached, poisson, heavy], [UNREACHED, EXACT, APPROXIMATE], WEAK).tolist()

@@ -121,8 +121,8 @@ class Network(ReflectedModel):
             notes += [f"The means are exact at {listed(exact)} (M/G/1 or Jackson)."] * bool(exact)
         if weak:
             notes.append(
-                f"The approximation is weak below {accuracy.HEAVY_LOAD:.0%} utilisation, as at "
-                f"{listed(weak)}: a wait there can be off by a quarter or more, though it is usually short."
+                f"The approximation is weak at {listed(weak)}, where the load is light: such a wait is short, "
+                "but can be off by a quarter, or several times over if arrivals are nearly regular."
             )
         if not is_jackson and any(line is None for line in measures.lines):
             notes.append(
