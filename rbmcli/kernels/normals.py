@@ -83,8 +83,8 @@ def on_circle(radius: Lanes, words: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @lane_function
-def fill_normals(words: Array, out: Array, rows: int) -> None:
-    """Fills an even number of rows, so `out` needs one to spare.
+def start_normals(words: Array, out: Array, rows: int) -> None:
+    """The first half of the work on an even number of rows, which `finish_normals` completes in pairs.
 
     Two short loops keep more work in flight than one long one, whose every step waits on the last.
     """
@@ -95,8 +95,19 @@ def fill_normals(words: Array, out: Array, rows: int) -> None:
         store(out, row, twice_exponential(first))
         store(out, row + 1, bits_as_floats(second))
     store_state(words, state)
+
+
+@lane_function
+def finish_normals(started: Array, row: int) -> tuple[Lanes, Lanes]:
+    return on_circle(sqrt(load(started, row)), load(started, row + 1))
+
+
+@lane_function
+def fill_normals(words: Array, out: Array, rows: int) -> None:
+    """Fills an even number of rows, so `out` needs one to spare."""
+    start_normals(words, out, rows)
     for row in range(0, rows, 2):
-        first, second = on_circle(sqrt(load(out, row)), load(out, row + 1))
+        first, second = finish_normals(out, row)
         store(out, row, first)
         store(out, row + 1, second)
 

@@ -81,7 +81,7 @@ def walk_bridged(
                     if turn < ratio:
                         _clear(increment)
                         fill_normals(words, scratch.normals, dim)
-                        add_increment(factor, step, scratch.normals, increment, round_increment, True, False)
+                        add_increment(factor, step, scratch.normals, increment, round_increment, True)
                         _draw_minima(words, scratch.normals, step, buffers, dim, chains > 1)
                     else:
                         _coarse_spread(step, buffers, dim)

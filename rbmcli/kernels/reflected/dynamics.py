@@ -41,10 +41,12 @@ class Dynamics:
         self._rate = float(self._variances.max()) or 1.0
         self._factor = structure.find_factor(covariance / np.outer(self.units, self.units) / self._rate)
         self._slack = _SLACK / feedback
-        loading = self._factor.loading[: self.dim]
-        self.defers_noise = bool(
-            self.pushes.kind == RANK_ONE and self._factor.is_rank_one and not np.ptp(loading)
+        factor = self._factor
+        alike = (
+            part[: self.dim]
+            for part in (factor.diagonal, factor.loading, factor.weights, self.pushes.weights)
         )
+        self.fuses = self.pushes.kind == RANK_ONE and factor.is_rank_one and not any(map(np.ptp, alike))
         self._steps: dict[tuple[float, bool], tuple[Factor, Step]] = {}
 
     def at_step(self, length: float, centred: bool = True) -> tuple[Factor, Step]:

@@ -81,7 +81,7 @@ class Paths:
         """By the plain scheme."""
         dynamics, (factor, sized) = self.dynamics, self.dynamics.at_step(step, centred=False)
         for rounds in self._calls(steps // ratio, ratio, inputs=1):
-            arguments = dynamics.defers_noise, self._words, self._paths, ratio, rounds, self._scratch
+            arguments = dynamics.fuses, self._words, self._paths, ratio, rounds, self._scratch
             walk_projected(factor, dynamics.pushes, sized, *arguments)
 
     def bridge(self, step: float, steps: int, ratio: int = 1) -> None:

@@ -138,7 +138,7 @@ def find_pushes(pushes: Array) -> Pushes:
     rows, columns = np.nonzero(ordered)
     starts: Array = np.searchsorted(rows, np.arange(dim + 1))
     order, starts, indices = (array.astype(np.uint32) for array in (order, starts, columns))
-    most_sweeps = 40 + dim**3 // (count + dim)
+    most_sweeps = 200 + dim**3 // (count + dim)
     weights = shares / (1 + shares)
     echo = float(weights.sum(dtype=float) / max(1 - weights.sum(dtype=float), _NEGLIGIBLE))
     values = ordered[rows, columns].astype(np.float32)

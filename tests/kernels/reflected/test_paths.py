@@ -115,6 +115,20 @@ def test_projected_chains_match_the_twin(name):
     assert paths.cost == 12 * dynamics.dim * LANES
 
 
+@pytest.mark.parametrize(("dim", "step"), [(200, 0.0025), (51, 0.0001), (200, 0.05)])
+def test_the_fused_step_follows_the_general_one(dim, step):
+    reflection = with_radius(np.ones((dim, dim)), 0.2)
+    _, dynamics = dynamics_of(reflection, reflection)
+    ends = []
+    for fuses in (True, False):
+        assert dynamics.fuses
+        dynamics.fuses = fuses
+        paths = two_chains(dynamics, np.zeros(dim))[0]
+        paths.project(step, 2000, ratio=20)
+        ends.append(paths.states())
+    np.testing.assert_allclose(*ends, atol=5e-4 * np.sqrt(step) + 2e-5)
+
+
 @pytest.mark.parametrize(("name", "radius"), [(n, 0.6) for n in NAMES] + [(n, 0.99) for n in WITH_FEEDBACK])
 def test_bridged_chains_match_the_twin(name, radius):
     covariance, reflection, *_ = model(name, radius)

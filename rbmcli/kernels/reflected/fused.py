@@ -1,0 +1,66 @@
+"""The plain step in two passes, for coordinates that are alike in their noise and their pushes.
+
+A pass costs as much in memory traffic as in arithmetic, so the first finishes the normals, adds them and sums
+for the reflection while they are in registers. It gives the general step's numbers.
+"""
+
+from __future__ import annotations
+
+from numba import uint64
+
+from rbmcli.arrays import Array
+from rbmcli.kernels.lanes import Lanes, fma, lane_function, load, maximum, minimum, splat, store, where
+from rbmcli.kernels.normals import finish_normals, start_normals
+from rbmcli.kernels.reflected.step import Step
+from rbmcli.kernels.reflected.structure import Factor, Pushes
+
+Chains = tuple[Array, Array, bool]
+"""The fine chain, the coarse chain, and whether there is one."""
+Sums = tuple[Lanes, Lanes, Lanes]
+"""Of the normals; of the coordinates below zero; and their count."""
+
+
+@lane_function
+def _add(chains: Chains, step: Step, scale: Lanes, i: int, normal: Lanes, sums: Sums) -> Sums:
+    increment = fma(scale, normal, step.drift[uint64(i)])
+    free = load(chains[0], i) + increment
+    store(chains[0], i, free)
+    if chains[2]:
+        store(chains[1], i, load(chains[1], i) + increment)
+    return sums[0] + normal, where(free < 0, sums[1] + free, sums[1]), where(free < 0, sums[2] + 1, sums[2])
+
+
+@lane_function
+def _clip(state: Array, i: int, level: Lanes) -> Lanes:
+    """Returns how far below the level the coordinate was, as a negative number."""
+    free = load(state, i) - level
+    store(state, i, maximum(free, 0))
+    return minimum(free, 0)
+
+
+@lane_function
+def fused_step(
+    factor: Factor, pushes: Pushes, step: Step, words: Array, buffer: Array, chains: Chains, carried: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Returns the noise common to all, which the coarse chain has yet to get, and the fine chain's shortfall.
+
+    The shortfall is what every coordinate has yet to lose to pushes that one Newton step did not foresee.
+    `carried` is the last step's, if it was left unsettled.
+    """
+    dim, scale, weight = len(pushes.order), splat(factor.diagonal[0]), pushes.weights[0]
+    sums = splat(0), splat(0), splat(0)
+    start_normals(words, buffer, dim)
+    for row in range(0, dim - 1, 2):
+        even, odd = finish_normals(buffer, row)
+        sums = _add(chains, step, scale, row, even, sums)
+        sums = _add(chains, step, scale, row + 1, odd, sums)
+    if dim % 2:
+        sums = _add(chains, step, scale, dim - 1, finish_normals(buffer, dim - 1)[0], sums)
+    common = sums[0] * (factor.weights[0] * factor.loading[0])
+    shift, gain = common - carried, weight * sums[2]
+    loss = maximum((0 - weight * sums[1] - gain * shift) / (1 - gain), 0)
+    level = loss - shift
+    below = _clip(chains[0], dim - 1, level) if dim % 2 else splat(0)
+    for row in range(0, dim - 1, 2):
+        below += _clip(chains[0], row, level) + _clip(chains[0], row + 1, level)
+    return common, 0 - weight * below - loss
