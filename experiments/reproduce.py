@@ -22,7 +22,7 @@ _KEPT = [
     "measure",
     "runs",
     "estimate",
-    "half_width",
+    "std_error",
     "truth",
     "error",
     "rmse",

@@ -77,6 +77,8 @@ ESTIMATORS = Registry("estimator", Estimator)
 
 
 def serves(estimator: type[Estimator[Any, Any]], model: type[Model], steady: bool) -> bool:
+    if model.steady_only and not steady:
+        return False
     return issubclass(model, estimator.needs) and estimator.when in ("any", "steady" if steady else "time")
 
 

@@ -33,6 +33,7 @@ class Model(Options):
     """
 
     default_measures: ClassVar[tuple[str, ...]] = ("y",)
+    steady_only: ClassVar[bool] = False
     exclusive_keys: ClassVar[tuple[frozenset[str], ...]] = ()
     """Sets of keys that say one thing in different ways, so that overriding one removes the others."""
 

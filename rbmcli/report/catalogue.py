@@ -26,8 +26,8 @@ def _fit(classes: list[Any], model: Any) -> str:
 def show_catalogue() -> None:
     out, models, estimators = console(), MODELS.working(), ESTIMATORS.working()
     for noun, plugins in (("model", models), ("estimator", estimators)):
-        summaries = {name: " ".join(_paragraphs(cls)[0] for cls in each) for name, each in plugins.items()}
-        out.print(plain_table({noun: name, "": summary} for name, summary in summaries.items()), "")
+        entries = [(name, _paragraphs(cls)[0]) for name, each in plugins.items() for cls in each]
+        out.print(plain_table({noun: name, "": summary} for name, summary in entries))
         out.print()
     # Models that the same estimators serve share a column, so that the grid fits a terminal.
     families: dict[tuple[str, ...], list[str]] = {}

@@ -32,7 +32,7 @@ def by_task(results: Results) -> pd.DataFrame:
     )
     groups = scored.groupby(["task", *results.swept_keys, "estimator", "measure"], sort=False, dropna=False)
     averaged = ["estimate", "ci_low", "ci_high", "half_width", "truth", "error", "mse", "coverage"]
-    table = groups[[*averaged, "bias", "cost", "seconds"]].mean()
+    table = groups[[*averaged, "std_error", "cost", "seconds"]].mean()
     table["rmse"], table["spread"] = np.sqrt(table["mse"]), groups["estimate"].std()
     # "ok" sorts last, so a task is ok only if all its replications are.
     table["runs"], table["status"] = groups.size(), groups["status"].min()
@@ -94,6 +94,8 @@ def log_slope(x: Any, y: Any) -> float | None:
 def cost_curves(results: Results, tasks: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Cost against the main axis, one curve for each estimator and setting of the other keys."""
     if (axis := main_axis(results)) is None or not is_numeric(tasks[axis]):
+        return {}
+    if not 0 < 2 * tasks[axis].min() <= tasks[axis].max():
         return {}
     others = ["estimator", *(key for key in results.swept_keys if key != axis)]
     rows = tasks.drop_duplicates(["task", *results.swept_keys]).dropna(subset=axis)

@@ -44,19 +44,17 @@ def shortfall(task: Task, assessment: Assessment | None, seconds_left: float | N
     if assessment is None:
         return f"The budget ended before there was an estimate to trust. {resume}"
     finishing = "" if seconds_left is None else f" Finishing would take about {duration(seconds_left)} more."
-    if not chasing:
-        return f"The budget ended before all the samples were drawn.{finishing} {resume}"
+    if not chasing or assessment.met.all():
+        return f"The budget ended before all the planned work was done.{finishing} {resume}"
     if assessment.may_never_finish:
         return f"The tolerance was not met. {resume}"
     return f"{missed(task, assessment)}{finishing} {resume}"
 
 
 def missed(task: Task, assessment: Assessment) -> str:
-    with np.errstate(all="ignore"):
-        excess = np.where(assessment.met, 0, assessment.half_width / assessment.allowed)
-    worst = int(np.nan_to_num(excess, posinf=1.0, nan=1.0).argmax())
+    worst = int(assessment.excess.argmax())
     return (
-        f"The tolerance was not met for {np.count_nonzero(~assessment.met)} of {len(excess)} measures: "
+        f"The tolerance was not met for {np.count_nonzero(~assessment.met)} of {len(assessment.met)} measures: "
         f"{task.question.measures.names[worst]} has half-width {assessment.half_width[worst]:.2g}, "
         f"and {assessment.allowed[worst]:.2g} was asked."
     )

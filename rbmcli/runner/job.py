@@ -103,13 +103,15 @@ class Job:
         return sum(ledger.seconds for ledger in self._ledgers.values())
 
     def seconds_left(self) -> float | None:
-        """From the pace so far; None until some series that has work left has been timed."""
+        """From the pace so far, or else the square-root law; None before either can tell."""
         left = [
             (request.samples - ledger.merged) * ledger.seconds / ledger.merged
             for request in self._wanted
             if (ledger := self._ledgers.get(request.series.name)) and 0 < ledger.merged < request.samples
         ]
-        return sum(left) if left else None
+        if left or self._assessment is None or self._assessment.may_never_finish:
+            return sum(left) if left else None
+        return self.seconds * (float(self._assessment.excess.max()) ** 2 - 1)
 
     def outcome(self) -> Outcome:
         evidence, question = self.evidence, self.task.question
@@ -142,6 +144,7 @@ class Job:
             return [f"{advice.missed(self.task, assessment)} This estimator cannot do better.", *warnings]
         if self.status == "budget":
             if self.chasing and estimates is not None and assessment is not None:
+                self._assessment = assessment
                 self._wanted = self.estimator.refine(self.evidence, estimates, assessment.target)
             left = self.seconds_left()
             left = left if left is not None and math.isfinite(left) else None

@@ -29,6 +29,12 @@ class Assessment:
     target: Target
 
     @property
+    def excess(self) -> Array:
+        """How many times too wide each interval is: 0 if it is met, and 1 if that cannot be said."""
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(np.where(self.met, 0, self.half_width / self.allowed), posinf=1.0, nan=1.0)
+
+    @property
     def may_never_finish(self) -> bool:
         return bool((self.met | self.unvaried | self.near_zero).all())
 

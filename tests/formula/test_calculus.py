@@ -11,7 +11,7 @@ from rbmcli.formula.evaluate import evaluate
 from rbmcli.formula.intervals import enclose
 from rbmcli.formula.parser import parse
 from rbmcli.formula.tree import Variable
-from rbmcli.models.diffusions.program import Program
+from rbmcli.models.program import Program
 
 Y = Variable("y1")
 UNARY = ["exp({})", "log({})", "sqrt({})", "abs({})", "sin({})", "cos({})", "pos({})", "-({})", "({})^3"]

@@ -58,13 +58,14 @@ def test_plots_follow_from_what_the_results_hold(rbm, results, tmp_path):
         "dims-estimates", "dims-replications", "dims-cost", "dims-levels",
         "efforts-estimates", "efforts-cost", "efforts-error-against-cost",
         "wide-estimates", "wide-levels",
-        "line-waits", "line-estimates", "line-cost", "line-levels",
+        "line-waits", "line-estimates", "line-levels",
         "chain-estimates", "chain-profile",
     }  # fmt: skip
     assert max(map(len, (line for line in ending.stdout.splitlines() if "─" in line))) <= 80
     assert "…" not in ending.stdout
     assert re.search(r"half-width against cost +euler +-0\.[45]\d", ending.stdout)
     assert "y200" in ending.stdout
+    assert next(line for line in ending.stdout.splitlines() if line.startswith("s1")).count("*") == 1
     assert "sampling error only" in ending.stdout
 
 

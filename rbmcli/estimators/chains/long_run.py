@@ -46,7 +46,7 @@ class LongRun(AtStep[LongRunOptions]):
 
     def annotate(self, estimates: Estimates, evidence: Evidence) -> Estimates:
         note = (
-            "long-run averages over earlier steps, so it is biased on a chain that varies in time or "
+            "It averages over earlier steps, so it is biased on a chain that varies in time or "
             "remembers its start. ddr is unbiased."
         )
         return replace(estimates, notes=(note,))

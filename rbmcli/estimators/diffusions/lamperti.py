@@ -19,7 +19,7 @@ from rbmcli.formula.derivative import derivatives
 from rbmcli.formula.intervals import enclose
 from rbmcli.formula.tree import COMPARISONS, Apply, Node
 from rbmcli.models.diffusions.diffusion import Diffusion
-from rbmcli.models.diffusions.program import Program
+from rbmcli.models.program import Program
 
 # Noise carries a path this many standard deviations beyond its drift with probability below 1e-22.
 _DEVIATIONS = 10

@@ -18,7 +18,7 @@ from rbmcli.kernels.diffusions.stepping import advance
 from rbmcli.kernels.lanes import LANES, aligned_zeros
 from rbmcli.kernels.normals import SEED_WORDS, draw
 from rbmcli.models.diffusions.diffusion import TIME, Coefficient, Diffusion
-from rbmcli.models.diffusions.program import Program
+from rbmcli.models.program import Program
 
 Scheme = Literal["euler", "milstein"]
 

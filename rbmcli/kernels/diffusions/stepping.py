@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.diffusions.machine import execute
 from rbmcli.kernels.jit import kernel
+from rbmcli.kernels.machine import execute
 
 
 @kernel

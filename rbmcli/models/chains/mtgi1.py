@@ -17,7 +17,7 @@ from rbmcli.models.chains.base import Chain, ScalarChainModel, Tail
 from rbmcli.models.chains.closed_forms import linear_truth
 from rbmcli.models.chains.distributions import AnyDistribution
 from rbmcli.models.chains.queue import poisson_wait, unstable, work_tail
-from rbmcli.models.diffusions.program import Program
+from rbmcli.models.program import Program
 
 
 class Mtgi1(ScalarChainModel):

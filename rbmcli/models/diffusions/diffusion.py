@@ -12,7 +12,7 @@ from rbmcli.errors import Key, listed
 from rbmcli.formula.algebra import fold, reads
 from rbmcli.formula.shapes import coordinate
 from rbmcli.formula.tree import COMPARISONS, Apply, Constant, Node, Variable
-from rbmcli.models.diffusions.program import Program
+from rbmcli.models.program import Program
 
 TIME = Variable("t")
 

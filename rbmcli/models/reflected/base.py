@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from abc import abstractmethod
 
+import numpy as np
+
+from rbmcli.errors import listed
 from rbmcli.formula.measures import Measures
 from rbmcli.models.base import STEADY, Description, Model
 from rbmcli.models.reflected.checks import check_stable, overloaded
@@ -31,10 +34,11 @@ class ReflectedModel(Model):
         if overloaded(process).any():
             return Description({"stability": "unstable: it has answers at a time, but no steady state"})
         scales, spare = process.time_scales, process.spare_capacity
-        slowest = int(scales.argmax())
+        slowest = np.flatnonzero(scales >= (1 - 1e-9) * scales.max())
+        names = listed(f"y{i + 1}" for i in slowest)
         facts = {
             "stability": "stable",
-            "bottleneck": f"y{slowest + 1}, with spare capacity {spare[slowest]:.3g}",
+            "bottleneck": f"{names}, with spare capacity {spare[slowest[0]]:.3g}",
             "time scales": f"{scales.min():.3g} to {scales.max():.3g}",
             "relaxation": f"about {process.relaxation_time:.3g}",
         }

@@ -40,6 +40,7 @@ class Network(ReflectedModel):
     stations: Annotated[list[Station], BeforeValidator(_stations, json_schema_input_type=list[Station] | str)]
     """A list of stations, or the path of a .csv or .xlsx file with the same columns."""
 
+    steady_only = True
     default_measures = (*PER_STATION, TOTAL)
     exclusive_keys = (frozenset({"service_mean", "service_rate"}),)
 
@@ -86,7 +87,7 @@ class Network(ReflectedModel):
             "station": traffic.names,
             "throughput": traffic.throughputs.tolist(),
             "utilisation": traffic.utilisations.tolist(),
-            "bottleneck": bottlenecks.tolist(),
+            "bottleneck": bottlenecks.astype(int).tolist(),
             "accuracy": accuracy.accuracy(traffic),
         }
         return {
@@ -121,8 +122,8 @@ class Network(ReflectedModel):
             notes += [f"The means are exact at {listed(exact)} (M/G/1 or Jackson)."] * bool(exact)
         if weak:
             notes.append(
-                f"The approximation is weak at {listed(weak)}, where the load is light: such a wait is short, "
-                "but can be off by a quarter, or several times over if arrivals are nearly regular."
+                f"The approximation is weak at {listed(weak)}, where the load is light: such a wait is "
+                "short, but can be off by a quarter, or several times over if arrivals are nearly regular."
             )
         if not is_jackson and any(line is None for line in measures.lines):
             notes.append(

@@ -10,7 +10,7 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.formula.algebra import fold
 from rbmcli.formula.tree import Apply, Constant, Node, Variable
-from rbmcli.kernels.diffusions.machine import OPERATIONS, execute
+from rbmcli.kernels.machine import OPERATIONS, execute
 
 _MOST_LANES = 256
 _MOST_REGISTER_VALUES = 2**18
