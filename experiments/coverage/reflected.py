@@ -59,6 +59,9 @@ CASES = [
     _case(
         "Harrison's tandem", models.HARRISON_TANDEM, ["y", "y^2", "y1 * y2", "y1 + y2 > 1", "y2 > 3"], "6%"
     ),
+    _case("symmetric, singular, rho = -1", {"kind": "symmetric", "dim": 2, "r": 0.5, "rho": -1}, ["y"], "3%"),
+    _case("symmetric, singular, rho = 1", {"kind": "symmetric", "dim": 3, "r": 0.2, "rho": 1}, ["y"], "4%"),
+    _case("symmetric, strong feedback", {"kind": "symmetric", "dim": 2, "beta": 0.05}, ["y"], "6%"),
     _case("Harrison's tandem, tight", models.HARRISON_TANDEM, ["y2"], "0.5%"),
     _case("Harrison's tandem, near the face", models.HARRISON_TANDEM, ["y2 < 0.05", "y1 + y2 < 0.2"], "10%"),
     _case("Dai-Zhang line, d = 30", models.dai_zhang_line(30), ["y"], "8%"),

@@ -20,6 +20,7 @@ from rbmcli.estimators.summary import Summary
 FIRST_LEVELS = 3
 # A level is added when the bias clearly takes more than this share of the half-width.
 _BIAS_SHARE = 0.35
+_MANY_PATHS = 2**14
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,8 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         lasting = ladder.unseen_bias(self.most_levels)
         if np.any(lasting >= allowed):
             # No level helps; but the bound may rest on a few paths, which more would put in proportion.
-            return [Request(ladder.series(0), 2 * climb.levels[0].samples)]
+            first = climb.levels[0].samples
+            return [Request(ladder.series(0), 2 * first)] if first < _MANY_PATHS else []
         clear_bias = np.maximum(limit.bias - 2 * limit.bias_error, 0) + climb.unseen - lasting
         if (clear_bias > _BIAS_SHARE * (allowed - lasting)).any():
             return [self._start(ladder, depth)] if depth < self.most_levels else []

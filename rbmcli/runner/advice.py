@@ -45,7 +45,7 @@ def shortfall(task: Task, assessment: Assessment | None, seconds_left: float | N
         return f"The budget ended before there was an estimate to trust. {resume}"
     finishing = "" if seconds_left is None else f" Finishing would take about {duration(seconds_left)} more."
     if not chasing or assessment.met.all():
-        return f"The budget ended before all the planned work was done.{finishing} {resume}"
+        return f"The budget ended before the planned work was done.{finishing} {resume}"
     if assessment.may_never_finish:
         return f"The tolerance was not met. {resume}"
     return f"{missed(task, assessment)}{finishing} {resume}"
@@ -54,7 +54,7 @@ def shortfall(task: Task, assessment: Assessment | None, seconds_left: float | N
 def missed(task: Task, assessment: Assessment) -> str:
     worst = int(assessment.excess.argmax())
     return (
-        f"The tolerance was not met for {np.count_nonzero(~assessment.met)} of {len(assessment.met)} measures: "
+        f"The tolerance was not met for {(~assessment.met).sum()} of {len(assessment.met)} measures: "
         f"{task.question.measures.names[worst]} has half-width {assessment.half_width[worst]:.2g}, "
         f"and {assessment.allowed[worst]:.2g} was asked."
     )

@@ -71,8 +71,10 @@ class AdaptiveMlmc(BridgeLevels[Options]):
         """In each coordinate, from others too fast for its steps, and from rounding."""
         process, scales = self.process, self.scales
         sizes = np.sqrt(process.variances * scales) / 2
-        # A coordinate last met its face about one of its own time scales before the end.
-        steps = np.clip(scales / _LEAST_STEPS, self.stages[-1].step, max(stage.step for stage in self.stages))
+        # A coordinate remembers errors for its long time scale, and steps that far back are that much longer.
+        with np.errstate(all="ignore"):
+            memory = np.fmax(scales, np.fmin(process.workload_variances / process.fluid_pushes**2, self.time))
+        steps = np.clip(memory / _LEAST_STEPS, self.stages[-1].step, max(stage.step for stage in self.stages))
         steps = steps.min() * 2.0 ** np.ceil(np.log2(steps / steps.min()))
         travel = abs(process.drift) * scales + process.start - process.unreachable_start(self.time)
         errors = 16 * ROUNDING * (self.influence @ (travel + sizes))

@@ -96,8 +96,9 @@ class Ergodic(BridgeLevels[Options]):
 
     @cached_property
     def _coupling(self) -> float:
-        """Long steps treat fast coordinates as independent of the rest, which skew symmetry makes true."""
-        return float(np.clip(4 * self.process.skewness().sum(axis=1).max(), 0.05, 1))
+        """How much of the worst case applies: long steps are right under skew symmetry with no feedback."""
+        skewness = self.process.skewness().sum(axis=1).max()
+        return float(np.clip(4 * skewness + self.process.feedback - 1, 0.05, 1))
 
     def _step_errors(self, step: float) -> Array:
         """In each coordinate, from itself or others too fast for the step, and from rounded rates."""

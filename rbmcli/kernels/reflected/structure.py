@@ -11,7 +11,6 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.reflected.blocks import Blocks, padded_rows, to_blocks
 
 RANK_ONE, TRIANGULAR, SPARSE, DENSE = range(4)
-_LEAST_RANK_ONE_DIM = 5
 _NEGLIGIBLE = 1e-9
 
 
@@ -58,8 +57,11 @@ def floats(values: Array, dim: int) -> Array:
 
 def rank_one_off_diagonal(matrix: Array) -> tuple[Array, Array] | None:
     """`u` and `v`, with no zero in them, such that entry (i, j) off the diagonal is `u[i] * v[j]`."""
-    if len(matrix) < _LEAST_RANK_ONE_DIM or not (matrix[0, 1:].all() and matrix[1:, 0].all()):
+    if len(matrix) < 2 or not (matrix[0, 1:].all() and matrix[1:, 0].all()):
         return None
+    if len(matrix) == 2:
+        balance = np.sqrt(matrix[1, 0] / matrix[0, 1])
+        return np.array([1, balance]), np.array([balance, 1]) * matrix[0, 1]
     with np.errstate(all="ignore"):
         u, v = matrix[:, 1] / matrix[0, 1], matrix[0].copy()
         u[1], v[0] = matrix[1, 2] / v[2], matrix[2, 0] / u[2]

@@ -93,6 +93,13 @@ def test_a_model_near_instability_warms_up():
     assert abs(rows["estimate"][1] - 1000) < 4 * rows["std_error"][1] + rows["bias"][1] + 0.5
 
 
+@pytest.mark.parametrize("time", ["steady", 1.0])
+def test_feedback_near_one_does_not_hide_in_levels_that_agree(time):
+    """Work bounces between the faces 10,000 times faster than it drains. Long steps are all 50% too high."""
+    rows = run({"kind": "symmetric", "dim": 2, "beta": 1e-4}, measures=["mean(y)"], samples=200, time=time)
+    assert rows["ci_low"][0] <= 5e-5 <= rows["ci_high"][0]
+
+
 def test_a_long_line_fills_before_it_is_measured():
     assert_agrees(run(models.line([0.9] * 60), measures=["wait(s60)"]))
 

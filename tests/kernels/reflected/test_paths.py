@@ -48,8 +48,8 @@ def model(name, radius=0.6, seed=0):
         order = rng.permutation(dim)
         reflection = (np.eye(dim) - np.eye(dim, k=-1))[np.ix_(order, order)]
         return reflection + reflection.T, reflection, structure.TRIANGULAR, False
-    kind = structure.DENSE if name == "dense" else structure.SPARSE
-    return covariance, with_radius(rng.random((dim, dim)), radius), kind, False
+    kind = {"dense": structure.DENSE, "pair": structure.RANK_ONE}.get(name, structure.SPARSE)
+    return covariance, with_radius(rng.random((dim, dim)), radius), kind, name == "pair"
 
 
 NAMES = ["one", "pair", "symmetric", "rank one", "shuffled line", "sparse", "singular", "dense"]
