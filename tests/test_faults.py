@@ -152,7 +152,7 @@ def test_a_full_disk_at_the_export_leaves_the_old_tables_whole(resumes, rbm, fol
 # Root may write anywhere, so the child gives that up, once it has imported what only root may read.
 AS_AN_ORDINARY_USER = """
 import os, sys
-import rbmcli.cli.session
+import rbmcli.cli.execution
 from rbmcli.cli.main import main
 from rbmcli.spec.experiment import load
 load("spec.yaml")

@@ -1,6 +1,6 @@
 # The point of Glynn's "Exact simulation vs exact estimation", sections 2 and 3: against cost, the error of
 # Euler's scheme at its best step has slope -1/3, and that of exact simulation or exact estimation -1/2.
-# The mean is exp(0.5), so the error is known. `python -m experiments.glynn.slopes` prints the slopes.
+# The mean is exp(0.5), so the error is known. The run prints the fitted slopes.
 model:
   kind: sde
   drift: 0.5 * y

@@ -21,6 +21,6 @@ def run(
     from rbmcli.spec.experiment import load
 
     experiments = [load(spec, options.overrides(settings, seed)) for spec in specs]
-    from rbmcli.cli.session import run_and_print
+    from rbmcli.cli.execution import run_and_print
 
     run_and_print(experiments, out, workers, scheduler, fresh, output)

@@ -51,7 +51,7 @@ def sweep(
         dims = "5..200" if dims is None else dims
         changes.append(Override("sweep.model.dim", _dimensions(dims, step), Place(f"--dims {dims}")))
     experiment = load(spec or _DEFAULT_SPEC, [*changes, *map(_axis, over or ())])
-    from rbmcli.cli.session import run_and_print
+    from rbmcli.cli.execution import run_and_print
 
     run_and_print([experiment], out, workers, scheduler, fresh, output)
 
