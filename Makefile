@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint schema bench coverage exactness reproduce reproduce-quick
+.PHONY: run test lint schema bench coverage exactness networks reproduce reproduce-quick
 
 run: .venv/.base  ## The headline experiment, a sweep over dimensions, and their report
 	$(BIN)/rbm run configs/symmetric_d200.yaml
@@ -29,6 +29,9 @@ coverage: .venv/.base  ## ONLY=reflected picks one family
 
 exactness: .venv/.base
 	$(BIN)/python -m experiments.exactness
+
+networks: .venv/.bench  ## The Brownian model beside Ciw and the QNA formulas
+	$(BIN)/python -m experiments.networks.study
 
 reproduce: .venv/.base  ## Every figure and table of the source papers. Run it again to resume
 	$(BIN)/python -m experiments.reproduce

@@ -21,6 +21,7 @@ FIRST_LEVELS = 3
 # A level is added when the bias clearly takes more than this share of the half-width.
 _BIAS_SHARE = 0.35
 _MANY_PATHS = 2**14
+_SMALL_COST = 2**23
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,21 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         ladders = self.ladders(evidence)
         if samples is not None:
             return _share_out(samples, ladders)
-        return [self._start(ladder, level) for ladder in ladders for level in range(FIRST_LEVELS)]
+        first = [self._start(ladder, level) for ladder in ladders for level in range(FIRST_LEVELS)]
+        return first + self._cheap_levels(evidence)
+
+    def _cheap_levels(self, evidence: Evidence) -> list[Request]:
+        """Unseen bias is a worst case. Where it outweighs the noise, buy it off if that costs little."""
+        budget = max(sum(summary.cost for summary in evidence.values()), _SMALL_COST)
+        requests = []
+        for climb in self._climbs(evidence) or ():
+            request = self._start(climb.ladder, len(climb.levels))
+            cost = request.samples * climb.limit.costs[-1] ** 2 / climb.limit.costs[-2]
+            if cost <= budget and np.any(
+                climb.unseen - climb.ladder.unseen_bias(self.most_levels) > climb.limit.std_error
+            ):
+                requests.append(request)
+        return requests
 
     def _start(self, ladder: Ladder, level: int) -> Request:
         return Request(series := ladder.series(level), self.first_samples(series, level))

@@ -90,15 +90,14 @@ class Ergodic(BridgeLevels[Options]):
             step, values = plan.window.step / REFINEMENT**finest, first.totals["values"] / first.samples
             # What is left of the start fades within the window, over a few time scales of the band.
             errors = first.totals["gap"] / first.samples / 4 + self._step_errors(step)
-            return sensitivity.of(errors, values) + self._coupling * layers.of(step, values)
+            return sensitivity.of(errors, values) + self._skewness * layers.of(step, values)
 
         return Ladder(np.array(list(self._parts[band])), series, unseen_bias, {"band": band})
 
     @cached_property
-    def _coupling(self) -> float:
-        """How much of the worst case applies: long steps are right under skew symmetry with no feedback."""
-        skewness = self.process.skewness().sum(axis=1).max()
-        return float(np.clip(4 * skewness + self.process.feedback - 1, 0.05, 1))
+    def _skewness(self) -> float:
+        """How much of a worst case applies: skew symmetry makes long steps nearly right."""
+        return float(np.clip(4 * self.process.skewness().sum(axis=1).max(), 0.05, 1))
 
     def _step_errors(self, step: float) -> Array:
         """In each coordinate, from itself or others too fast for the step, and from rounded rates."""
@@ -106,7 +105,8 @@ class Ergodic(BridgeLevels[Options]):
         sizes, spare = process.typical_sizes, process.spare_capacity
         own = unresolved(step, process.variances / (2 * spare), process.variances / spare**2)
         errors = self.influence @ np.maximum(own, unresolved(step, sizes, process.time_scales))
-        return self._coupling * errors + ROUNDING * sizes * process.feedback
+        # Even under skew symmetry, a long step misses work that comes back to where it left.
+        return min(self._skewness + process.feedback - 1, 1) * errors + ROUNDING * sizes * process.feedback
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         paths = self.paths(size, stream)
