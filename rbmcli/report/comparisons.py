@@ -32,7 +32,7 @@ def by_task(results: Results) -> pd.DataFrame:
     )
     groups = scored.groupby(["task", *results.swept_keys, "estimator", "measure"], sort=False, dropna=False)
     averaged = ["estimate", "ci_low", "ci_high", "half_width", "truth", "error", "mse", "coverage"]
-    table = groups[[*averaged, "std_error", "cost", "seconds"]].mean()
+    table = groups[[*averaged, "std_error", "bias", "cost", "seconds"]].mean()
     table["rmse"], table["spread"] = np.sqrt(table["mse"]), groups["estimate"].std()
     # "ok" sorts last, so a task is ok only if all its replications are.
     table["runs"], table["status"] = groups.size(), groups["status"].min()
@@ -105,7 +105,9 @@ def cost_curves(results: Results, tasks: pd.DataFrame) -> dict[str, pd.DataFrame
 def error_curves(results: Results, tasks: pd.DataFrame) -> tuple[str, dict[str, pd.DataFrame]]:
     """The error's column, and its curves against cost, where a question is tried at several efforts."""
     rows = tasks[tasks["measure"] == tasks["measure"].iloc[0]]
-    error = "rmse" if rows["runs"].min() > 1 and rows["rmse"].notna().all() else "half_width"
+    # One run's error is mostly luck, unless it is a bias that the half-width leaves out.
+    telling = rows["runs"].min() > 1 or rows["bias"].isna().all()
+    error = "rmse" if telling and rows["rmse"].notna().all() else "half_width"
     rows = rows[(rows[error] > 0) & (rows["cost"] > 0)]
     curves = split(rows, ["estimator", *question_keys(results)])
     wide = {

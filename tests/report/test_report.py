@@ -24,10 +24,7 @@ SPECS = {
         "sweep": {"model.dim": [5, 10, 20]},
     },
     "efforts": {
-        "model": models.HARRISON_TANDEM,
-        "measures": "y1",
-        "time": 1,
-        "estimators": "euler",
+        "model": {"kind": "markov", "transition": [[0.5, 0.5], [0.2, 0.8]]},
         "sweep": {"samples": [100, 1000, 10_000]},
     },
     "wide": {"model": {"kind": "symmetric", "dim": 200}, "tolerance": 0.05},
@@ -63,7 +60,7 @@ def test_plots_follow_from_what_the_results_hold(rbm, results, tmp_path):
     }  # fmt: skip
     assert max(map(len, (line for line in ending.stdout.splitlines() if "─" in line))) <= 80
     assert "…" not in ending.stdout
-    assert re.search(r"half-width against cost +euler +-0\.[45]\d", ending.stdout)
+    assert re.search(r"half-width against cost +regenerative +-0\.[45]\d", ending.stdout)
     assert "y200" in ending.stdout
     assert next(line for line in ending.stdout.splitlines() if line.startswith("s1")).count("*") == 1
     assert "sampling error only" in ending.stdout

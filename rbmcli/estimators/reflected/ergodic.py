@@ -97,7 +97,9 @@ class Ergodic(BridgeLevels[Options]):
     @cached_property
     def _skewness(self) -> float:
         """How much of a worst case applies: skew symmetry makes long steps nearly right."""
-        return float(np.clip(4 * self.process.skewness().sum(axis=1).max(), 0.05, 1))
+        units = self.process.units
+        pushed = min((self.influence @ units / units).max() - 1, 1)
+        return float(np.clip(4 * self.process.skewness().sum(axis=1).max(), 0.05 * pushed, 1))
 
     def _step_errors(self, step: float) -> Array:
         """In each coordinate, from itself or others too fast for the step, and from rounded rates."""

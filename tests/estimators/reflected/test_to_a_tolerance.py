@@ -28,6 +28,7 @@ def run(model, **spec):
 def test_steady_states_match_their_closed_forms(model, measures):
     rows = run(model, measures=measures)
     assert set(rows["estimator"]) == {"ergodic"}
+    assert (rows["status"] == "ok").all()
     assert_agrees(rows)
     assert (rows["ci_high"] - rows["estimate"] <= 0.03 * rows["estimate"]).all()
 
