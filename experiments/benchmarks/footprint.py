@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import tempfile
 
 from experiments.benchmarks.measuring import in_new_process
@@ -17,6 +18,8 @@ def run(spec: str, *settings: str) -> tuple[float, float]:
 
 
 def main() -> None:
+    # As an install does, and as the dependencies' installs did.
+    compileall.compile_dir("rbmcli", quiet=1)
     run("tandem")
     run("symmetric_d200", "samples=100")
     pairs = [(in_new_process("-c", IMPORTS)[0], run("tandem")[0]) for _ in range(7)]

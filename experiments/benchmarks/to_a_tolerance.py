@@ -50,8 +50,13 @@ def main() -> None:
         }
         run(f"tandem, time x {speed:g}, y2 x {unit:g}, 10 runs", model, replications=10)
     for dim in (250, 500, 1000, 2000):
-        rows = run(f"symmetric, d = {dim}, one core", {"kind": "symmetric", "dim": dim}, 1, tolerance=0.01)
-        print(f"  {2e9 * rows['seconds'][0] / rows['cost'][0]:.2f} ns per coordinate and step")
+        # The difference of two runs leaves out the set-up, whose matrix algebra is cubic in d.
+        spec = {"model": {"kind": "symmetric", "dim": dim}, "seed": 1}
+        few, many = (
+            rbmcli.run({**spec, "samples": n}, workers=1).iloc[0] for n in (112, 112 + 1_792_000 // dim)
+        )
+        pace = 2e9 * (many["seconds"] - few["seconds"]) / (many["cost"] - few["cost"])
+        print(f"symmetric, d = {dim}, one core: {pace:.1f} ns per coordinate and step")
 
 
 if __name__ == "__main__":

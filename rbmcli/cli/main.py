@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -56,6 +58,9 @@ def _interruption(arguments: list[str]) -> str:
 
 
 def main() -> None:
+    # Imports make many lasting objects, which the collector would search again and again.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     log = logging.getLogger("rbmcli")
     log.handlers, log.propagate = [_Warnings()], False
     for stream in (sys.stdout, sys.stderr):

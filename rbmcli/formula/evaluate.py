@@ -40,16 +40,17 @@ def evaluate(node: Node, lookup: Callable[[str], Any], vector_ndim: int | None =
 
     A value with `vector_ndim` axes has the coordinates along its first, and reductions run over them.
     """
-
-    def value(node: Node) -> Any:
-        if isinstance(node, Constant):
-            return np.float64(node.value)
-        if isinstance(node, Variable):
-            return lookup(node.name)
-        return _apply(node, [value(argument) for argument in node.arguments], vector_ndim)
-
     with np.errstate(all="ignore"):
-        return np.asarray(value(node), dtype=float)
+        return np.asarray(_value(node, lookup, vector_ndim), dtype=float)
+
+
+# Not a closure: a recursive one is a reference cycle, which would keep each batch's states alive.
+def _value(node: Node, lookup: Callable[[str], Any], vector_ndim: int | None) -> Any:
+    if isinstance(node, Constant):
+        return np.float64(node.value)
+    if isinstance(node, Variable):
+        return lookup(node.name)
+    return _apply(node, [_value(argument, lookup, vector_ndim) for argument in node.arguments], vector_ndim)
 
 
 def _apply(node: Apply, arguments: list[Any], vector_ndim: int | None) -> Any:

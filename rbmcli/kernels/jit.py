@@ -15,6 +15,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -60,7 +61,11 @@ class CheckedCache(caching.NullCache):
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if hashlib.sha256(payload).digest() != digest:
             return None
-        context.refresh()
+        # Our own kernels need only numba's runtime. Loading all that its compiler knows takes 0.3 s.
+        if self._name.startswith(f"{__package__}."):
+            rtsys.initialize(context)
+        else:
+            context.refresh()
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:
