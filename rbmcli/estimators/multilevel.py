@@ -165,8 +165,10 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         """`allowed` is infinite for the measures that need nothing; `noise` is what sampling takes of it."""
         ladder, limit, depth = climb.ladder, climb.limit, len(climb.levels)
         lasting = ladder.unseen_bias(self.most_levels)
-        if np.any(lasting >= allowed):
-            # No level helps; but the bound may rest on a few paths, which more would put in proportion.
+        # Where no level can bring the bias within the tolerance, get as near as is worth while.
+        allowed = np.where(lasting >= allowed, 4 * lasting, allowed)
+        if (noise + climb.bias <= allowed).all():
+            # The bound may rest on a few paths, which more would put in proportion.
             first = climb.levels[0].samples
             return [Request(ladder.series(0), 2 * first)] if first < _MANY_PATHS else []
         clear_bias = np.maximum(limit.bias - 2 * limit.bias_error, 0) + climb.unseen - lasting

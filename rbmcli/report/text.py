@@ -33,7 +33,7 @@ def number(value: Any, digits: int = 4) -> str:
 
 def to_precision(value: float, half_width: float) -> str:
     """With just the digits that the interval supports: the half-width's first two."""
-    if not (math.isfinite(value) and 0 < half_width < math.inf):
+    if not (value and math.isfinite(value) and 0 < half_width < math.inf):
         return number(float(value), 6)
     last = math.floor(math.log10(half_width)) - 1
     first = math.floor(math.log10(max(abs(value), half_width)))

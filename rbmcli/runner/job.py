@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 from rbmcli.estimators.base import Estimates, Evidence, Request
@@ -109,9 +108,12 @@ class Job:
             for request in self._wanted
             if (ledger := self._ledgers.get(request.series.name)) and 0 < ledger.merged < request.samples
         ]
-        if left or self._assessment is None or self._assessment.may_never_finish:
-            return sum(left) if left else None
-        return self.seconds * (float(self._assessment.excess.max()) ** 2 - 1)
+        return sum(left) if left else self._seconds_by_square_root_law()
+
+    def _seconds_by_square_root_law(self) -> float | None:
+        if self._assessment is None or self._assessment.may_never_finish:
+            return None
+        return self.seconds * (min(float(self._assessment.excess.max()), 1e100) ** 2 - 1)
 
     def outcome(self) -> Outcome:
         evidence, question = self.evidence, self.task.question
@@ -146,7 +148,7 @@ class Job:
             if self.chasing and estimates is not None and assessment is not None:
                 self._assessment = assessment
                 self._wanted = self.estimator.refine(self.evidence, estimates, assessment.target)
-            left = self.seconds_left()
-            left = left if left is not None and math.isfinite(left) else None
+            # The estimator's next requests may be only a first step, such as one more level.
+            left = max(self.seconds_left() or 0.0, self._seconds_by_square_root_law() or 0.0) or None
             return [advice.shortfall(self.task, assessment, left, self.chasing), *warnings]
         return warnings

@@ -69,6 +69,7 @@ def test_a_tighter_tolerance_adds_to_the_work_done(tmp_path):
     ("keys", "words"),
     [
         ({"tolerance": 1e-5}, ["tolerance was not met", "Finishing would take about"]),
+        ({"tolerance": 1e-9}, ["Finishing would take about", "years"]),
         ({"measures": ["y1 - y2"]}, ["holds zero", "absolute"]),
         ({"measures": ["y1 > 40"]}, ["never seen"]),
     ],

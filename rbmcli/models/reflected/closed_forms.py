@@ -23,7 +23,9 @@ def closed_forms(process: Process, time: float, formulas: Sequence[Node]) -> lis
     solvers = [_Expectation(law, process.dim) for law in known]
     with np.errstate(all="ignore"):
         answers = ((solver.of(formula) for solver in solvers) for formula in formulas)
-        return [next((a for a in each if a is not None and math.isfinite(a)), None) for each in answers]
+        found = [next((a for a in each if a is not None and math.isfinite(a)), None) for each in answers]
+    # The last digits are the rounding of a matrix inverse.
+    return [None if value is None else float(f"{value:.13g}") for value in found]
 
 
 class _Expectation:
