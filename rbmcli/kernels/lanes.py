@@ -52,7 +52,7 @@ class Vector(types.Type):
         return ir.VectorType(ir.IntType(getattr(self.element, "bitwidth", 1)), self.count)
 
 
-FLOATS, INTS, WORDS, MASK = map(Vector, (types.float32, types.int32, types.uint64, types.boolean))
+FLOATS, INTS, MASK = map(Vector, (types.float32, types.int32, types.boolean))
 
 
 @register_model(Vector)
