@@ -98,11 +98,13 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         for climb in self._climbs(evidence) or ():
             request = self._start(climb.ladder, len(climb.levels))
             cost = request.samples * climb.limit.costs[-1] ** 2 / climb.limit.costs[-2]
-            if cost <= budget and np.any(
-                climb.unseen - climb.ladder.unseen_bias(self.most_levels) > climb.limit.std_error
-            ):
+            if cost <= budget and np.any(climb.unseen - self._lasting_bias(climb) > climb.limit.std_error):
                 requests.append(request)
         return requests
+
+    def _lasting_bias(self, climb: _Climb) -> Array | float:
+        """The unseen bias that no further level removes."""
+        return climb.ladder.unseen_bias(self.most_levels)
 
     def _start(self, ladder: Ladder, level: int) -> Request:
         return Request(series := ladder.series(level), self.first_samples(series, level))
@@ -164,7 +166,7 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
     def _refine_ladder(self, climb: _Climb, allowed: Array, noise: Array) -> list[Request]:
         """`allowed` is infinite for the measures that need nothing; `noise` is what sampling takes of it."""
         ladder, limit, depth = climb.ladder, climb.limit, len(climb.levels)
-        lasting = ladder.unseen_bias(self.most_levels)
+        lasting = self._lasting_bias(climb)
         # Where no level can bring the bias within the tolerance, get as near as is worth while.
         allowed = np.where(lasting >= allowed, 4 * lasting, allowed)
         if (noise + climb.bias <= allowed).all():

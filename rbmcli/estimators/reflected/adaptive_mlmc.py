@@ -86,7 +86,7 @@ class AdaptiveMlmc(BridgeLevels[Options]):
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         level = series.settings["level"]
-        paths = self.coupled_paths(self.process.start, level, self.paths(size, stream))
+        paths = self.coupled_paths(self.process.start, level, size, stream)
         for stage in self.stages:
             stage.run(paths, level)
         values = [self.measures.evaluate(states) for states in paths.states()]

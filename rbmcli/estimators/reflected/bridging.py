@@ -12,6 +12,7 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, OptionsT
 from rbmcli.estimators.multilevel import AdaptiveLevels
 from rbmcli.estimators.reflected.simulation import Stepper
+from rbmcli.estimators.stream import Stream
 from rbmcli.kernels.reflected.paths import Paths
 from rbmcli.models.reflected.base import ReflectedModel
 
@@ -42,7 +43,8 @@ class BridgeLevels(Stepper[OptionsT], AdaptiveLevels[ReflectedModel, OptionsT]):
         inverse = self.process.inverse_reflection
         return inverse / np.diag(inverse)[:, None]
 
-    def coupled_paths(self, start: Array, level: int, paths: Paths) -> Paths:
+    def coupled_paths(self, start: Array, level: int, size: int, stream: Stream) -> Paths:
+        paths = self.paths(size, stream)
         for _ in range(2 if level else 1):
             paths.add_chain(start)
         return paths

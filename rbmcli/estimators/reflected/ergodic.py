@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from functools import cached_property
 
@@ -61,9 +60,8 @@ class Ergodic(BridgeLevels[Options]):
     def _upstream(self) -> Blocks:
         return controls.upstream_blocks(self.process, self.influence, self.dynamics)
 
-    @cached_property
-    def _schedule(self) -> Callable[[float, int], Schedule]:
-        return functools.partial(schedule, self.process.time_scales, self.slowest)
+    def _schedule(self, warm_up: float, band: int) -> Schedule:
+        return schedule(self.process.time_scales, self.slowest, warm_up, band)
 
     def pilot(self, evidence: Evidence) -> list[Request]:
         return [] if _PILOT.name in evidence else [Request(_PILOT, _PILOT.first_batch)]
@@ -111,14 +109,13 @@ class Ergodic(BridgeLevels[Options]):
         return min(self._skewness + process.feedback - 1, 1) * errors + ROUNDING * sizes * process.feedback
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
-        paths = self.paths(size, stream)
         if series.name == _PILOT.name:
-            return self._meet(paths)
+            return self._meet(self._from_both_sides(size, stream))
         band, level = series.settings["band"], series.settings["level"]
         plan, measures = self._schedule(series.settings["warm_up"], band), self.measures_by_band[band]
         if not level:
-            return self._first_level(paths, plan, measures)
-        self.coupled_paths(np.zeros(self.process.dim), level, paths)
+            return self._first_level(self._from_both_sides(size, stream), plan, measures)
+        paths = self.coupled_paths(np.zeros(self.process.dim), level, size, stream)
         for stage in plan.stages:
             stage.run(paths, level)
         stride = REFINEMENT**level
@@ -126,14 +123,15 @@ class Ergodic(BridgeLevels[Options]):
         fine, coarse = time_averages(paths, records, measures).transpose(1, 0, 2)
         return Summary(size, paths.cost, {"values": Moments.of(fine - coarse)})
 
-    def _from_both_sides(self, paths: Paths) -> None:
+    def _from_both_sides(self, size: int, stream: Stream) -> Paths:
         """Reflection is monotone, so chains that start in between stay in between."""
+        paths = self.paths(size, stream)
         paths.add_chain(np.zeros(self.process.dim))
         paths.add_chain(_HIGH_START * self.process.typical_sizes)
+        return paths
 
     def _meet(self, paths: Paths) -> Summary:
         """How long until the chains from below and above have met."""
-        self._from_both_sides(paths)
         process, step, steps = self.process, self.slowest / 2, 0
         # Rounding keeps a very fast coordinate from agreeing more closely than the second term.
         close = _MET * process.typical_sizes + 1e-4 * paths.dynamics.units
@@ -143,7 +141,6 @@ class Ergodic(BridgeLevels[Options]):
         return Summary(paths.count, paths.cost, maxima={"meeting": np.array(steps * step)})
 
     def _first_level(self, paths: Paths, plan: Schedule, measures: Measures) -> Summary:
-        self._from_both_sides(paths)
         for stage in plan.stages:
             stage.run(paths, 0)
         gap = _gaps(paths).sum(axis=1)

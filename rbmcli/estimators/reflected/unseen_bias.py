@@ -61,7 +61,6 @@ class ThinLayers:
 
     def __init__(self, measures: Measures, process: Process, sizes: Array) -> None:
         self._process, self._sizes, self._probabilities = process, sizes, measures.probabilities
-        self._pushed = np.count_nonzero(process.reflection, axis=1) > 1
         self._layers = [
             (row, *layer)
             for row, measure in enumerate(measures.rows)
@@ -75,7 +74,7 @@ class ThinLayers:
             return None
         quantity, depth, dim = event.quantity, event.level, self._process.dim
         read = shapes.coordinates(quantity, dim)
-        if len(read) < 2 and not self._pushed[read].any():
+        if len(read) < 2 and not self._process.pushed[read].any():
             return None
         if line := shapes.affine(quantity, dim):
             weights, depth = np.array([line.weights.get(i, 0.0) for i in read]), depth - line.offset

@@ -130,7 +130,7 @@ class Transient(Law):
 
     def __init__(self, process: Process, time: float) -> None:
         self._process, self._time = process, time
-        self._alone = (np.count_nonzero(process.reflection, axis=1) == 1) & (process.variances > 0)
+        self._alone = ~process.pushed & (process.variances > 0)
 
     def _only(self, terms: Weights) -> tuple[int, float] | None:
         return next(iter(terms.items())) if len(terms) == 1 and self._alone[next(iter(terms))] else None

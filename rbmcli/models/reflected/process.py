@@ -82,6 +82,11 @@ class Process:
         return float(np.diag(self.inverse_reflection).max())
 
     @cached_property
+    def pushed(self) -> Array:
+        """Coordinates that another's face pushes on."""
+        return np.count_nonzero(self.reflection, axis=1) > 1
+
+    @cached_property
     def noiseless(self) -> Array:
         """Coordinates that no noise reaches."""
         return self.inverse_reflection @ self.variances == 0
