@@ -12,8 +12,8 @@ import rbmcli
 from experiments import models, twins
 from experiments.benchmarks.measuring import timed
 from rbmcli.estimators.stream import Stream
-from rbmcli.kernels import normals
 from rbmcli.kernels.lanes import LANES, aligned_zeros
+from rbmcli.kernels.random import normals
 from rbmcli.spec.experiment import load
 
 DIM = 200

@@ -4,8 +4,8 @@ from scipy import stats
 
 from experiments import twins
 from rbmcli.estimators.stream import Stream
-from rbmcli.kernels import normals
 from rbmcli.kernels.lanes import LANES, aligned_zeros, lane_kernel, store
+from rbmcli.kernels.random import normals
 
 ROWS = 2**19
 

@@ -16,7 +16,7 @@ from rbmcli.formula.derivative import derivatives
 from rbmcli.formula.tree import Node, Variable
 from rbmcli.kernels.diffusions.stepping import advance
 from rbmcli.kernels.lanes import LANES, aligned_zeros
-from rbmcli.kernels.normals import SEED_WORDS, draw
+from rbmcli.kernels.random.normals import SEED_WORDS, draw
 from rbmcli.models.diffusions.diffusion import TIME, Coefficient, Diffusion
 from rbmcli.models.program import Program
 

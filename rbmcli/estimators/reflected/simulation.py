@@ -14,7 +14,7 @@ from rbmcli.errors import SpecError
 from rbmcli.estimators.base import Estimator, OptionsT, Series
 from rbmcli.estimators.stream import Stream
 from rbmcli.kernels.lanes import LANES
-from rbmcli.kernels.normals import SEED_WORDS
+from rbmcli.kernels.random.normals import SEED_WORDS
 from rbmcli.kernels.reflected.dynamics import Dynamics
 from rbmcli.kernels.reflected.paths import Paths
 from rbmcli.models.reflected.base import ReflectedModel

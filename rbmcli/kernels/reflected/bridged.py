@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import fma, lane_function, lane_kernel, load, maximum, minimum, sqrt, store
-from rbmcli.kernels.normals import fill_normals, fill_twice_exponentials
+from rbmcli.kernels.random.normals import fill_normals, fill_twice_exponentials
 from rbmcli.kernels.reflected.projected import add_increment
 from rbmcli.kernels.reflected.reflection import bridge_rank_one, reflect_general
 from rbmcli.kernels.reflected.step import Scratch, Step

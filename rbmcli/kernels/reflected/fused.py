@@ -10,7 +10,7 @@ from numba import uint64
 
 from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import Lanes, fma, lane_function, load, maximum, minimum, splat, store, where
-from rbmcli.kernels.normals import finish_normals, start_normals
+from rbmcli.kernels.random.normals import finish_normals, start_normals
 from rbmcli.kernels.reflected.step import Step
 from rbmcli.kernels.reflected.structure import Factor, Pushes
 

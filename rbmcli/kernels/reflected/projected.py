@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import Lanes, any_lane, fma, lane_function, lane_kernel, load, splat, store
-from rbmcli.kernels.normals import fill_normals
+from rbmcli.kernels.random.normals import fill_normals
 from rbmcli.kernels.reflected.blocks import BLOCK, block_product
 from rbmcli.kernels.reflected.fused import fused_step
 from rbmcli.kernels.reflected.reflection import project_rank_one, reflect_general

@@ -1,0 +1,1 @@
+"""The random sources and variates that every family of models draws from."""
