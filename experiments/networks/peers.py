@@ -13,7 +13,7 @@ import ciw
 import numba
 import numpy as np
 
-from rbmcli.models.reflected.traffic import Traffic
+from rbmcli.models.networks.traffic import Traffic
 
 
 def qna(traffic: Traffic) -> np.ndarray:

@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.chains.noise import keyed_uniform, record, uniform
 from rbmcli.kernels.jit import kernel
+from rbmcli.kernels.random.noise import keyed_uniform, record, uniform
 
 Rows = tuple[Array, Array, Array]
 

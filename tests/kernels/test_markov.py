@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rbmcli.kernels import markov
-from rbmcli.kernels.chains.noise import keyed_uniform
+from rbmcli.kernels.random.noise import keyed_uniform
 
 
 def random_matrix(size, seed):

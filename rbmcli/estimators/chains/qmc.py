@@ -12,7 +12,7 @@ from rbmcli.estimators.chains.at_step import AtStep
 from rbmcli.estimators.chains.paths import Paths, lanes_at_once
 from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Count, Options
-from rbmcli.kernels.chains.noise import SOBOL_BITS
+from rbmcli.kernels.random.noise import SOBOL_BITS
 
 SOBOL_DIMENSIONS = 21_201
 _COORDINATES_AT_ONCE = 2**19

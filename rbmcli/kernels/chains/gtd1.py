@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.chains.elementary import exp
-from rbmcli.kernels.chains.noise import fill, new_tile, record
-from rbmcli.kernels.chains.variates import poisson
 from rbmcli.kernels.jit import kernel
+from rbmcli.kernels.random.elementary import exp
+from rbmcli.kernels.random.noise import fill, new_tile, record
+from rbmcli.kernels.random.variates import poisson
 
 _TERMS = 8
 _COUNTED_RATE = 6.0

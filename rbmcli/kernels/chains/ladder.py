@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.chains.noise import keyed_uniform
-from rbmcli.kernels.chains.variates import tilted_variate
 from rbmcli.kernels.jit import kernel
+from rbmcli.kernels.random.noise import keyed_uniform
+from rbmcli.kernels.random.variates import tilted_variate
 
 _CHOICES = -1
 """The step whose inputs choose the tilt."""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.chains.noise import fill, new_tile, record
-from rbmcli.kernels.chains.variates import to_variates
 from rbmcli.kernels.jit import kernel
+from rbmcli.kernels.random.noise import fill, new_tile, record
+from rbmcli.kernels.random.variates import to_variates
 
 
 @kernel

@@ -12,10 +12,10 @@ import math
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.chains.noise import fill, key_at, keyed_uniform, new_tile, record
-from rbmcli.kernels.chains.variates import Law, to_exponentials, to_variates
 from rbmcli.kernels.jit import kernel
 from rbmcli.kernels.machine import execute
+from rbmcli.kernels.random.noise import fill, key_at, keyed_uniform, new_tile, record
+from rbmcli.kernels.random.variates import Law, to_exponentials, to_variates
 
 Formula = tuple[Array, Array, int]
 """The rate's instructions, its registers, and the register that holds its value."""

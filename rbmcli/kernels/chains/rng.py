@@ -14,8 +14,8 @@ from numba.experimental import structref
 from numba.extending import overload_method, register_jitable
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.chains import elementary, variates
-from rbmcli.kernels.chains.noise import keyed_uniform, within_cell
+from rbmcli.kernels.random import elementary, variates
+from rbmcli.kernels.random.noise import keyed_uniform, within_cell
 
 _LARGEST_COUNT = 2**53
 

@@ -11,7 +11,7 @@ from numba import literal_unroll, types
 from numba.extending import overload
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.chains.noise import record
+from rbmcli.kernels.random.noise import record
 
 
 def driver(step: Callable[..., Any], scalar: bool, new_rng: Callable[..., Any]) -> Callable[..., bool]:

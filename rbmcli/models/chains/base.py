@@ -17,7 +17,7 @@ Advance = Callable[[Array, int, int, Array, Array | None, Array | None], None]
 """`advance(states, first, steps, keys, points, trace)` takes `states`, of shape (rows, lanes), in place
 through steps `first` to `first + steps - 1`. Steps count from 0, and are negative in a steady state's past.
 
-It draws with `kernels.chains.noise.uniform(keys, points, step, slot, lane)` and nothing else, and calls
+It draws with `kernels.random.noise.uniform(keys, points, step, slot, lane)` and nothing else, and calls
 `noise.record(trace, step - first, states)` after each step.
 """
 

@@ -11,8 +11,8 @@ from rbmcli.kernels.chains import lindley
 from rbmcli.models.base import STEADY
 from rbmcli.models.chains.base import Chain
 from rbmcli.models.chains.closed_forms import exponential_truth, linear_truth
-from rbmcli.models.chains.distributions import AnyDistribution, Deterministic, Distribution, Exponential
 from rbmcli.models.chains.queue import QueueModel, poisson_wait
+from rbmcli.models.distributions import AnyDistribution, Deterministic, Distribution, Exponential
 
 
 class Gg1(QueueModel):

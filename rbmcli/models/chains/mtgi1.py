@@ -15,8 +15,8 @@ from rbmcli.models.base import STEADY, Description
 from rbmcli.models.chains import rates
 from rbmcli.models.chains.base import Chain, ScalarChainModel, Tail
 from rbmcli.models.chains.closed_forms import linear_truth
-from rbmcli.models.chains.distributions import AnyDistribution
 from rbmcli.models.chains.queue import poisson_wait, unstable, work_tail
+from rbmcli.models.distributions import AnyDistribution
 from rbmcli.models.program import Program
 
 

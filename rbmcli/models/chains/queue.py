@@ -12,8 +12,8 @@ from rbmcli.arrays import Array
 from rbmcli.errors import Key, SpecError
 from rbmcli.models.base import STEADY, Description
 from rbmcli.models.chains.base import ScalarChainModel, Tail
-from rbmcli.models.chains.distributions import AnyDistribution, Distribution, Exponential
 from rbmcli.models.chains.tilting import Tilt, find_tilt
+from rbmcli.models.distributions import AnyDistribution, Distribution, Exponential
 
 
 def work_tail(services: list[Distribution], time: float) -> Tail:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rbmcli.errors import SpecError
-from rbmcli.models.chains.distributions import Distribution
+from rbmcli.models.distributions import Distribution
 
 _NEAREST = 1e-5
 """How near its limit a tilt may come, as a share. Nearer, almost no tilted path carries weight."""

@@ -5,7 +5,8 @@ import pytest
 from scipy import special, stats
 
 from rbmcli.inputs.validation import validate
-from rbmcli.kernels.chains import garch, gtd1, lindley, noise, variates
+from rbmcli.kernels.chains import garch, gtd1, lindley
+from rbmcli.kernels.random import noise, variates
 from rbmcli.models.chains.mtgi1 import Mtgi1
 
 FIRST, STEPS = 3, 70

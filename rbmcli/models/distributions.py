@@ -12,8 +12,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.inputs.fields import Options
-from rbmcli.kernels.chains import variates
-from rbmcli.kernels.chains.variates import Law
+from rbmcli.kernels.random import variates
+from rbmcli.kernels.random.variates import Law
 
 _NODES = 4001
 

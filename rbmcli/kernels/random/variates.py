@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.chains.elementary import (
+from rbmcli.kernels.jit import kernel
+from rbmcli.kernels.random.elementary import (
     CENTRE_WIDTH,
     central_quantile,
     exp,
@@ -15,8 +16,7 @@ from rbmcli.kernels.chains.elementary import (
     normal_quantile,
     tail_quantile,
 )
-from rbmcli.kernels.chains.noise import another
-from rbmcli.kernels.jit import kernel
+from rbmcli.kernels.random.noise import another
 
 Law = tuple[float, float, float]
 """A family and its two parameters."""

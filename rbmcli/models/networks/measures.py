@@ -18,8 +18,8 @@ from rbmcli.formula.tree import (
     substitute,
     variables,
 )
-from rbmcli.models.reflected.stations import station_name
-from rbmcli.models.reflected.traffic import Traffic
+from rbmcli.models.networks.stations import station_name
+from rbmcli.models.networks.traffic import Traffic
 
 PER_STATION = ("wait", "sojourn", "number")
 TOTAL = "total_sojourn"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from rbmcli.kernels.chains import elementary, noise, variates
+from rbmcli.kernels.random import elementary, noise, variates
 
 DRAWS = 40_000
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError, listed
+from rbmcli.models.networks.stations import Station, about_station
 from rbmcli.models.reflected.process import Process
-from rbmcli.models.reflected.stations import Station, about_station
 
 
 def _reachable(links: Array, sources: Array) -> Array:

@@ -13,12 +13,12 @@ from rbmcli import limits
 from rbmcli.errors import SpecError, excerpt, listed
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.models.base import STEADY, Description
-from rbmcli.models.reflected import accuracy
+from rbmcli.models.networks import accuracy
+from rbmcli.models.networks.measures import PER_STATION, TOTAL, network_measures
+from rbmcli.models.networks.stations import Station, read_station_table, read_stations, with_route_mappings
+from rbmcli.models.networks.traffic import Traffic
 from rbmcli.models.reflected.base import ReflectedModel
-from rbmcli.models.reflected.network_measures import PER_STATION, TOTAL, network_measures
 from rbmcli.models.reflected.process import Process
-from rbmcli.models.reflected.stations import Station, read_station_table, read_stations, with_route_mappings
-from rbmcli.models.reflected.traffic import Traffic
 
 
 def _stations(entries: Any) -> list[Station]:

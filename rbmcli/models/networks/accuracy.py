@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.models.reflected.traffic import Traffic
+from rbmcli.models.networks.traffic import Traffic
 
 EXACT, APPROXIMATE, WEAK, UNREACHED = "exact", "approximate", "weak", "unreached"
 # The load from which the approximation is good, and the same behind arrivals that are nearly regular.
