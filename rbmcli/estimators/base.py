@@ -12,9 +12,11 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Summary
+from rbmcli.estimators.tails import Tails
 from rbmcli.formula.measures import Measures
 from rbmcli.inputs.fields import Options
 from rbmcli.models.base import STEADY, Model
+from rbmcli.models.outskirts import RareValues
 
 Evidence = Mapping[str, Summary]
 """What has been simulated so far, by series name. A series with no finished batch is absent."""
@@ -66,6 +68,12 @@ class Estimates:
     """Reasons to doubt them, shown on standard error."""
     shortfall: str | None = None
     """Why the result is not what was asked, such as draws that hit a cap. Ends the task with exit 3."""
+    tails: Tails | None = None
+    """What a sample more extreme than any so far would do to each value."""
+    looks: float | None = None
+    """About how many independent states the samples have met, if each is an average over many."""
+    doubts: Mapping[int, str] = field(default_factory=dict)
+    """By row: why its interval cannot be trusted, and what to try. Such a row is `doubtful`."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +106,8 @@ class Estimator(ABC, Generic[ModelT, OptionsT]):
     needs: ClassVar[type[Model] | tuple[type[Model], ...]]
     """The class of models that offer what the method needs."""
     when: ClassVar[Literal["steady", "time", "any"]]
+    follows_paths: ClassVar[bool] = False
+    """Whether it serves several times at once, and functions of the path. `time` is then the last."""
     options_type: ClassVar[type[Options]] = Options
     version: ClassVar[int] = 1
     """Raise it whenever a batch's summary would change, so that old batches are not reused."""
@@ -135,6 +145,14 @@ class Estimator(ABC, Generic[ModelT, OptionsT]):
     @abstractmethod
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
         """All the work that the target seems to need. The runner takes it a step at a time."""
+
+    def lacks_variance(self) -> Array:
+        """The measures whose samples are known to have infinite variance."""
+        return self.model.moments_end(self.measures, self.time) <= 2
+
+    def rare_values(self) -> RareValues | None:
+        """Values far from the usual that the measures are known to take."""
+        return self.model.rare_values(self.measures, self.time)
 
     def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float | None:
         """A guess for `rbm check`, or None. `allowed` maps estimates to the half-widths wanted."""

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.estimators.tails import Tails, tails_of_sum
 
-# The share of the last difference that is never trusted, since terms of two orders can cancel by chance.
-_DISTRUST = 0.1
+DISTRUST = 0.1
+"""The share of the last difference that is never trusted, since terms of two orders can cancel by chance."""
+# An unseen tail widens an interval by 3.7 times its size, and a standard error by 1.96 times.
+_TAIL_AS_ERROR = 1.9
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,14 @@ class Level:
     variance: Array
     cost: float
     """Of one sample."""
+    tails: Tails | None = None
 
     @classmethod
     def of(cls, summary: Summary, values: Moments | None = None) -> Level:
         values = values or summary.moments["values"]
-        return cls(values.count, values.mean, values.variance, summary.cost / summary.samples)
+        return cls(
+            values.count, values.mean, values.variance, summary.cost / summary.samples, Tails.of(values)
+        )
 
     def rows(self, level: int, names: Sequence[str]) -> list[dict[str, Any]]:
         """For `levels.csv`."""
@@ -54,7 +60,9 @@ class Extrapolation:
     in the level means, so the standard errors need no approximation.
     """
 
-    def __init__(self, levels: Sequence[Level], shrinkage: tuple[float, float]) -> None:
+    def __init__(
+        self, levels: Sequence[Level], shrinkage: tuple[float, float], distrust: Array | float = DISTRUST
+    ) -> None:
         slow, fast = shrinkage
         self.samples = np.array([level.samples for level in levels])
         self.costs = np.array([max(level.cost, 1.0) for level in levels])
@@ -70,9 +78,19 @@ class Extrapolation:
         self.weighted_variances = weights[:, None] ** 2 * variances
         shares = self.weighted_variances / self.samples[:, None]
         self.std_error = np.sqrt(shares.sum(axis=0))
-        self.bias = abs(_weighted(half_distance, means)) + _DISTRUST * abs(means[-1])
-        half_distance[-1] += _DISTRUST
-        self.bias_error = np.sqrt(_weighted(half_distance**2 / self.samples, variances))
+        self.bias = abs(_weighted(half_distance, means)) + distrust * abs(means[-1])
+        earlier = _weighted(half_distance[:-1] ** 2 / self.samples[:-1], variances[:-1])
+        self.bias_error = np.sqrt(
+            earlier + (half_distance[-1] + distrust) ** 2 * variances[-1] / self.samples[-1]
+        )
+
+        none = Tails.none(means.shape[1])
+        tails = [(level.tails or none).scaled(weight) for level, weight in zip(levels, weights, strict=True)]
+        # A difference is mostly tiny and now and then large, which looks like a power law and is not one.
+        self.tails = replace(tails_of_sum(tails), heavy=tails[0].heavy)
+        widest = np.array([np.maximum(part.below, part.above) for part in tails])
+        self.tail_variances = np.square(_TAIL_AS_ERROR * widest) * self.samples[:, None]
+        """What each level's variance would have to gain to widen the interval as much as its tails do."""
         self.dof = satterthwaite(shares, self.samples[:, None] - 1)
 
 

@@ -13,15 +13,37 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Estimator, Evidence, ModelT, OptionsT, Request, Series, Target
-from rbmcli.estimators.extrapolation import Extrapolation, Level, allocate, satterthwaite
+from rbmcli.estimators.extrapolation import DISTRUST, Extrapolation, Level, allocate, satterthwaite
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Summary
+from rbmcli.estimators.tails import tails_of_sum
 
 FIRST_LEVELS = 3
-# A level is added when the bias clearly takes more than this share of the half-width.
+# A level is added when the bias clearly takes more than this share of the half-width. With a cost that goes
+# as 1 / (bias * noise^2), the cheapest split gives the bias a third.
 _BIAS_SHARE = 0.35
+# "Clearly" is by this many of the bias estimate's own standard errors. A level is never taken back.
+_CLEARLY = 2.0
+# Up to this many of those errors is taken to be noise: the size of a normal is below it 87% of the time.
+_NOISY_BIAS = 1.5
+# Paths at level 0 that put a bound on the unseen bias in proportion, if it rested on a few.
 _MANY_PATHS = 2**14
+# Inputs that take a few hundredths of a second.
 _SMALL_COST = 2**23
+# Where lasting bias puts the tolerance out of reach, work ends at this multiple of it, when doubling the work
+# would narrow the interval by under a quarter.
+_WORTH_WHILE = 4.0
+MARGIN = 1.05
+"""Ask for this much more than seems needed, so that a variance a little too low costs no further round."""
+# A round that must add work adds at least this factor, so that rounds stay few.
+_LEAST_GROWTH = 1.2
+# A level's variance is taken to be at least this share of the last one's: strong order 1, steps quartered.
+_STEEPEST_FALL = 1 / 16
+# With `samples`, each level gets this many times fewer than the last: between the factors 2 and 4 that are
+# best for variances that fall with the step's first and second powers. A level is added for each 16 times
+# more samples beyond the first thousand, which quarters the noise as the level quarters the bias.
+_FIXED_FALL, _SAMPLES_PER_LEVEL, _FEW_SAMPLES = 3.0, 16, 1000
+_MOST_SAMPLES = 1e18
 
 
 @dataclass(frozen=True)
@@ -34,6 +56,12 @@ class Ladder:
     """By level. Each has its own name, and starts with at least one batch."""
     unseen_bias: Callable[[int], Array | float] = lambda finest: 0.0
     """Bias that the level differences cannot show, given the finest level."""
+    distrust: Array | float = DISTRUST
+    """The share of the last difference that goes into the bias, whatever the order seems to be."""
+    looks: float = 1.0
+    """About how many independent states a sample meets."""
+    sighted_level: int = 0
+    """An event may be impossible on coarser grids than this level's, and so go unseen however likely."""
     labels: dict[str, Any] = field(default_factory=dict)
     """Further columns for `levels.csv`."""
 
@@ -51,6 +79,17 @@ class _Climb:
     def bias(self) -> Array:
         return self.limit.bias + self.unseen
 
+    @property
+    def blind(self) -> bool:
+        """Whether a measure has not varied, on grids that may be too coarse to let it."""
+        return len(self.levels) <= self.ladder.sighted_level and bool((self.limit.std_error == 0).any())
+
+    @property
+    def looks(self) -> float:
+        """Only the levels that could have seen an event vouch for its absence."""
+        unvaried = self.ladder.sighted_level and (self.limit.std_error == 0).any()
+        return self.ladder.looks * self.levels[-1 if unvaried else 0].samples
+
     def table(self, names: list[str]) -> list[dict[str, Any]]:
         own = [names[row] for row in self.ladder.rows]
         rows = [row for index, level in enumerate(self.levels) for row in level.rows(index, own)]
@@ -61,6 +100,7 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
     """Subclasses give `ladders` and `simulate`, whose summary holds a level's `moments["values"]`."""
 
     most_levels: ClassVar[int] = 14
+    """Steps quartered so often are below what single precision can add to a state."""
 
     @property
     def shrinkage(self) -> tuple[float, float]:
@@ -98,7 +138,8 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         for climb in self._climbs(evidence) or ():
             request = self._start(climb.ladder, len(climb.levels))
             cost = request.samples * climb.limit.costs[-1] ** 2 / climb.limit.costs[-2]
-            if cost <= budget and np.any(climb.unseen - self._lasting_bias(climb) > climb.limit.std_error):
+            outweighs = np.any(climb.unseen - self._lasting_bias(climb) > climb.limit.std_error)
+            if climb.blind or (cost <= budget and outweighs):
                 requests.append(request)
         return requests
 
@@ -119,7 +160,7 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
             if len(levels := self._levels(ladder, evidence)) < FIRST_LEVELS:
                 return None
             guarded = _guard_variances(levels, self.measures.probabilities[ladder.rows])
-            limit = Extrapolation(guarded, self.shrinkage)
+            limit = Extrapolation(guarded, self.shrinkage, ladder.distrust)
             climbs.append(_Climb(ladder, levels, limit, ladder.unseen_bias(len(levels) - 1)))
         return climbs
 
@@ -143,6 +184,8 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
             sum(level.samples for climb in climbs for level in climb.levels),
             satterthwaite(variances, self._spread(climbs, lambda climb: climb.limit.dof, fill=1.0)),
             tables={"levels": [row for climb in climbs for row in climb.table(names)]},
+            tails=tails_of_sum([climb.limit.tails.placed(climb.ladder.rows, len(names)) for climb in climbs]),
+            looks=min(climb.looks for climb in climbs),
         )
 
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
@@ -168,28 +211,35 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         ladder, limit, depth = climb.ladder, climb.limit, len(climb.levels)
         lasting = self._lasting_bias(climb)
         # Where no level can bring the bias within the tolerance, get as near as is worth while.
-        allowed = np.where(lasting >= allowed, 4 * lasting, allowed)
+        allowed = np.where(lasting >= allowed, _WORTH_WHILE * lasting, allowed)
         if (noise + climb.bias <= allowed).all():
             # The bound may rest on a few paths, which more would put in proportion.
             first = climb.levels[0].samples
             return [Request(ladder.series(0), 2 * first)] if first < _MANY_PATHS else []
-        clear_bias = np.maximum(limit.bias - 2 * limit.bias_error, 0) + climb.unseen - lasting
+        clear_bias = np.maximum(limit.bias - _CLEARLY * limit.bias_error, 0) + climb.unseen - lasting
         if (clear_bias > _BIAS_SHARE * (allowed - lasting)).any():
             return [self._start(ladder, depth)] if depth < self.most_levels else []
 
         # The part of the bias estimate that is noise will shrink with the standard error.
-        doubt = np.minimum(limit.bias, 1.5 * limit.bias_error)
+        doubt = np.minimum(limit.bias, _NOISY_BIAS * limit.bias_error)
         room = np.maximum(allowed - (climb.bias - doubt), (allowed - lasting) / 2)
+        variances = (
+            limit.weighted_variances + limit.tail_variances * ~self.measures.probabilities[ladder.rows]
+        )
+        errors = np.sqrt((variances / limit.samples[:, None]).sum(axis=0))
         with np.errstate(all="ignore"):
             shrink = room / (noise + doubt)
-            aim = np.where(limit.std_error > 0, shrink * limit.std_error, np.inf)
-            wanted = 1.05 * allocate(limit.weighted_variances, limit.costs, aim)
-        # A measure that has not varied yet gives no allocation; it needs more of the cheapest samples.
-        if (unvaried := np.isfinite(allowed) & (limit.std_error == 0)).any():
-            wanted[0] = max(wanted[0], limit.samples[0] / min(shrink[unvaried].min(), 0.7))
+            wanted = MARGIN * allocate(variances, limit.costs, np.where(errors > 0, shrink * errors, np.inf))
+        # A measure that has not varied yet gives no allocation. It needs more samples that vouch for it.
+        if (unvaried := np.isfinite(allowed) & (errors == 0)).any():
+            vouching = slice(None if ladder.sighted_level else 1)
+            growth = max(1 / shrink[unvaried].min(), _LEAST_GROWTH**2)
+            wanted[vouching] = np.maximum(wanted, growth * limit.samples[vouching][-1])[vouching]
         if (wanted <= limit.samples).all():
-            wanted = 1.2 * limit.samples
-        return [Request(ladder.series(level), math.ceil(min(n, 1e18))) for level, n in enumerate(wanted)]
+            wanted = _LEAST_GROWTH * limit.samples
+        return [
+            Request(ladder.series(level), math.ceil(min(n, _MOST_SAMPLES))) for level, n in enumerate(wanted)
+        ]
 
 
 def _shares(parts: Array, members: Array) -> Array:
@@ -207,16 +257,16 @@ def _guard_variances(levels: list[Level], probabilities: Array) -> list[Level]:
     variances[0] = np.where(first.variance > 0, first.variance, variances.max(axis=0))
     for index, level in enumerate(levels):
         one_more_event = np.where(probabilities, jump**2 / level.samples, 0.0)
-        floor = variances[index - 1] / 16 if index > 1 else 0.0
+        floor = variances[index - 1] * _STEEPEST_FALL if index > 1 else 0.0
         variances[index] = np.maximum(variances[index] + one_more_event, floor)
     return [replace(level, variance=variance) for level, variance in zip(levels, variances, strict=True)]
 
 
 def _share_out(samples: int, ladders: list[Ladder]) -> list[Request]:
     """A fixed number of samples over all levels. More samples get more levels, so the bias keeps pace."""
-    depth = FIRST_LEVELS + max(int(math.log(samples / len(ladders) / 1000, 16)), 0)
+    depth = FIRST_LEVELS + max(int(math.log(samples / len(ladders) / _FEW_SAMPLES, _SAMPLES_PER_LEVEL)), 0)
     series = [ladder.series(level) for ladder in ladders for level in range(depth)]
-    shares = np.tile(3.0 ** -np.arange(depth), len(ladders))
+    shares = np.tile(_FIXED_FALL ** -np.arange(depth), len(ladders))
     counts = [max(int(samples * share), 2) for share in shares / shares.sum()]
     counts[0] = max(samples - sum(counts[1:]), 2)
     return [Request(each, count, exact=True) for each, count in zip(series, counts, strict=True)]

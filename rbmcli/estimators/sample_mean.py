@@ -22,6 +22,7 @@ from rbmcli.estimators.base import (
 )
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.estimators.tails import Tails
 
 MAIN = "main"
 
@@ -50,7 +51,8 @@ class SampleMean(Estimator[ModelT, OptionsT]):
         if MAIN not in evidence:
             return None
         values = evidence[MAIN].moments["values"]
-        return Estimates(values.mean, np.sqrt(values.variance / values.count), self.bias, values.count)
+        std_error = np.sqrt(values.variance / values.count)
+        return Estimates(values.mean, std_error, self.bias, values.count, tails=Tails.of(values))
 
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
         growth = target.growth(estimates.bias).max()

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rbmcli.arrays import Array
+
+KEPT_EXTREMES = 33
+"""On each side of a merged series. A Pareto tail fitted to so many has a shape good to a sixth of itself."""
+# A batch of many measures keeps fewer of each, so that the journal stays small. Few batches hold several of
+# a series' extremes, so the merged ones are nearly the same.
+_EXTREMES_PER_BATCH, _FEWEST_EXTREMES = 512, 2
+# A large batch is first cut to the extremes of this many blocks, which is far quicker than selecting.
+_BLOCKS = 1024
 
 
 @dataclass(frozen=True)
@@ -17,19 +25,39 @@ class Moments:
     count: int
     mean: Array
     squares: Array
+    extremes: Array | None = None
+    """Shape (..., 2, kept): the largest of the negated samples, and of the samples, in falling order."""
 
     @classmethod
     def of(cls, values: Array) -> Moments:
         """Independent samples run along the last axis."""
         mean, centred = _centre(values)
-        return cls(values.shape[-1], mean, np.einsum("...n,...n->...", centred, centred))
+        return cls(values.shape[-1], mean, np.einsum("...n,...n->...", centred, centred), _extremes(values))
 
     def merge(self, other: Moments) -> Moments:
         count, gap = self.count + other.count, other.mean - self.mean
         between = self._products(gap) * (self.count * other.count / count)
+        mean, squares = self.mean + gap * (other.count / count), self.squares + other.squares + between
+        kept = [part.extremes for part in (self, other) if part.extremes is not None]
         return type(self)(
-            count, self.mean + gap * (other.count / count), self.squares + other.squares + between
+            count, mean, squares, _largest(np.concatenate(kept, -1), KEPT_EXTREMES) if kept else None
         )
+
+    def shaped_like(self, other: Moments) -> Moments:
+        """With extremes that lie as many standard deviations out as those of the first quantity in `other`.
+
+        It is for samples corrected by control variates, whose own extremes were never formed.
+        """
+        if other.extremes is None:
+            return self
+        joint = isinstance(other, CoMoments)
+        mean, squares = (
+            (other.mean[..., 0], other.squares[..., 0, 0]) if joint else (other.mean, other.squares)
+        )
+        ratio = np.sqrt(self.squares / np.where(squares > 0, squares, np.inf))[..., None, None]
+        signs = np.array([[-1.0], [1.0]])
+        distances = other.extremes - signs * mean[..., None, None]
+        return replace(self, extremes=signs * self.mean[..., None, None] + ratio * distances)
 
     @staticmethod
     def _products(gap: Array) -> Array:
@@ -42,16 +70,41 @@ class Moments:
 
 
 class CoMoments(Moments):
-    """Moments with cross products: `mean` has shape (..., k), `squares` and `variance` (..., k, k)."""
+    """Moments with cross products: `mean` has shape (..., k), `squares` and `variance` (..., k, k).
+
+    The extremes are those of the first of the k.
+    """
 
     @classmethod
     def of(cls, values: Array) -> CoMoments:
         mean, centred = _centre(values)
-        return cls(values.shape[-1], mean, np.einsum("...in,...jn->...ij", centred, centred))
+        return cls(
+            values.shape[-1],
+            mean,
+            np.einsum("...in,...jn->...ij", centred, centred),
+            _extremes(values[..., 0, :]),
+        )
 
     @staticmethod
     def _products(gap: Array) -> Array:
         return gap[..., :, None] * gap[..., None, :]
+
+
+def _extremes(values: Array) -> Array:
+    count, quantities = values.shape[-1], max(values.size // values.shape[-1], 1)
+    lows = highs = values
+    if count >= 2 * _BLOCKS:
+        whole = count - count % _BLOCKS
+        blocks, rest = values[..., :whole].reshape(*values.shape[:-1], -1, _BLOCKS), values[..., whole:]
+        lows, highs = (np.concatenate([ends, rest], -1) for ends in (blocks.min(-2), blocks.max(-2)))
+    kept = min(max(_EXTREMES_PER_BATCH // quantities, _FEWEST_EXTREMES), KEPT_EXTREMES)
+    return _largest(np.stack([-1.0 * lows, highs], axis=-2), kept)
+
+
+def _largest(values: Array, kept: int) -> Array:
+    if values.shape[-1] > kept:
+        values = np.partition(values, -kept, axis=-1)[..., -kept:]
+    return np.sort(values, axis=-1)[..., ::-1].astype(float)
 
 
 def _centre(values: Array) -> tuple[Array, Array]:

@@ -6,11 +6,15 @@ Built formulas share their parts and can be deep, so walk them with `fold` and n
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TypeVar
 
-from rbmcli.formula.shapes import STATE, constant_value, coordinate, substitute_free
-from rbmcli.formula.tree import Apply, Constant, Node, Variable, apply, reduces_coordinates
+import numpy as np
+
+from rbmcli.formula.evaluate import evaluate
+from rbmcli.formula.functions import SHORTHANDS
+from rbmcli.formula.shapes import STATE, coordinate, substitute_free
+from rbmcli.formula.tree import PATH_FUNCTIONS, Apply, Constant, Node, Variable, apply, reduces_coordinates
 
 T = TypeVar("T")
 
@@ -41,13 +45,36 @@ def build(operator: str, *arguments: Node | float) -> Node:
             return build("*", *node.arguments)
         case ("*", (Constant(0), _) | (_, Constant(0))):
             return ZERO
-        case _, parts if all(isinstance(part, Constant) for part in parts):
-            return Constant(constant_value(node) or 0.0)
+        case _, given if operator not in PATH_FUNCTIONS and all(isinstance(part, Constant) for part in given):
+            return Constant(float(evaluate(node, lambda _: np.zeros(()))))
         case ("+", (Constant(0), kept)) | ("+" | "-", (kept, Constant(0))):
             return kept
         case ("*", (Constant(1), kept)) | ("*" | "/" | "^", (kept, Constant(1))):
             return kept
     return node
+
+
+def rebuild(roots: Sequence[Node], replacements: Mapping[int | Variable, Node]) -> list[Node]:
+    """The formulas, simplified, with some variables replaced, or some parts given by their `id`."""
+
+    def visit(node: Node, arguments: list[Node]) -> Node:
+        if not isinstance(node, Apply):
+            return replacements.get(node, node) if isinstance(node, Variable) else node
+        return replacements.get(id(node)) or build(node.operator, *arguments)
+
+    return fold(roots, visit)
+
+
+def parts(roots: Sequence[Node], operators: Collection[str]) -> list[Apply]:
+    """The parts of built formulas that apply one of `operators`, inner ones first."""
+    found: list[Apply] = []
+
+    def visit(node: Node, _: list[None]) -> None:
+        if isinstance(node, Apply) and node.operator in operators:
+            found.append(node)
+
+    fold(roots, visit)
+    return found
 
 
 def total(terms: Iterable[Node]) -> Node:
@@ -73,23 +100,19 @@ def reads(nodes: Sequence[Node]) -> list[frozenset[str]]:
 
 
 def primitive(node: Node, dim: int) -> Node:
-    """A parsed formula with no `neg`, `pos`, `>`, `>=`, `sum` or `mean`, and `max` and `min` of pairs.
+    """A parsed formula with no shorthand, `sum` or `mean`, and `max` and `min` of pairs.
 
     `y` may stand only inside reductions, which are written out over `y1`..`yd`.
     """
     if not isinstance(node, Apply):
         return node
-    parts = node.arguments
-    if reduces_coordinates(node) and (each := _each_coordinate(parts[0], dim)):
-        parts = each
-    arguments = [primitive(part, dim) for part in parts]
+    written = node.arguments
+    if reduces_coordinates(node) and (each := _each_coordinate(written[0], dim)):
+        written = each
+    arguments = [primitive(part, dim) for part in written]
+    if node.operator in SHORTHANDS:
+        return rebuild([SHORTHANDS[node.operator](*arguments)], {})[0]
     match node.operator:
-        case "neg":
-            return build("*", -1, *arguments)
-        case "pos":
-            return build("max", *arguments, 0)
-        case ">" | ">=":
-            return build(node.operator.replace(">", "<"), *reversed(arguments))
         case "sum":
             return total(arguments)
         case "mean":

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rbmcli.arrays import Array
+from rbmcli.formula.functions import FUNCTIONS, SHORTHANDS
 from rbmcli.formula.tree import COMPARISONS, REDUCTIONS, Apply, Constant, Node, Variable
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -17,20 +18,11 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "*": np.multiply,
     "/": np.divide,
     "^": np.power,
-    "neg": np.negative,
     "<": np.less,
     "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
     "==": np.equal,
     "!=": np.not_equal,
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "sin": np.sin,
-    "cos": np.cos,
-    "pos": lambda x: np.maximum(x, 0.0),
+    **{name: function.value for name, function in FUNCTIONS.items()},
 }
 _COMBINE: dict[str, np.ufunc] = {"sum": np.add, "mean": np.add, "max": np.maximum, "min": np.minimum}
 
@@ -50,7 +42,20 @@ def _value(node: Node, lookup: Callable[[str], Any], vector_ndim: int | None) ->
         return np.float64(node.value)
     if isinstance(node, Variable):
         return lookup(node.name)
+    if node.operator in SHORTHANDS:
+        return _shorthand(node, lookup, vector_ndim)
     return _apply(node, [_value(argument, lookup, vector_ndim) for argument in node.arguments], vector_ndim)
+
+
+def _shorthand(node: Apply, lookup: Callable[[str], Any], vector_ndim: int | None) -> Any:
+    """Each argument is computed once, however often the long form repeats it."""
+    values = {str(index): _value(part, lookup, vector_ndim) for index, part in enumerate(node.arguments)}
+    return _value(_long_form(node.operator, len(values)), values.__getitem__, vector_ndim)
+
+
+@functools.cache
+def _long_form(operator: str, arguments: int) -> Node:
+    return SHORTHANDS[operator](*(Variable(str(index)) for index in range(arguments)))
 
 
 def _apply(node: Apply, arguments: list[Any], vector_ndim: int | None) -> Any:

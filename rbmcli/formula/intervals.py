@@ -2,32 +2,30 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+import functools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula.algebra import CHAIN, fold
-from rbmcli.formula.tree import COMPARISONS, Apply, Constant, Node
-
-Interval = tuple[Array, Array]
-
-# Each result is widened by this share, which is far more than any one operation's rounding.
-_ROUNDING = 1e-14
+from rbmcli.formula.functions import FUNCTIONS, ROUNDING, Interval
+from rbmcli.formula.tree import COMPARISONS, JUMPS, Apply, Constant, Node, Variable
 
 
-def enclose(nodes: Sequence[Node], low: Array, high: Array) -> list[Interval]:
+def enclose(
+    nodes: Sequence[Node], low: Array, high: Array, fixed: Mapping[Variable, Array] | None = None
+) -> list[Interval]:
     """For each formula, bounds on its values while the variable lies in [low, high], entry by entry.
 
-    They are NaN where the formula may be undefined.
+    Any other variables have the `fixed` values. The bounds are NaN where the formula may be undefined.
     """
 
     def visit(node: Node, arguments: list[Interval]) -> Interval:
         if isinstance(node, Constant):
             return np.full_like(low, node.value), np.full_like(low, node.value)
         if not isinstance(node, Apply):
-            return low, high
+            return (fixed[node], fixed[node]) if fixed and node in fixed else (low, high)
         a, b = arguments[0], arguments[-1]
         if node.operator in COMPARISONS:
             return _undefined_where(
@@ -35,13 +33,17 @@ def enclose(nodes: Sequence[Node], low: Array, high: Array) -> list[Interval]:
                 _compare(node.operator, a, b),
             )
         least, most = _apply(node, a, b)
-        return least * (1 - _ROUNDING * np.sign(least)), most * (1 + _ROUNDING * np.sign(most))
+        if node.operator in JUMPS:
+            return least, most
+        return least * (1 - ROUNDING * np.sign(least)), most * (1 + ROUNDING * np.sign(most))
 
     with np.errstate(all="ignore"):
         return fold(nodes, visit)
 
 
 def _apply(node: Apply, a: Interval, b: Interval) -> Interval:
+    if function := FUNCTIONS.get(node.operator):
+        return function.turns(a, _hull([function.value(end) for end in a]))
     match node.operator:
         case "+":
             return a[0] + b[0], a[1] + b[1]
@@ -60,19 +62,11 @@ def _apply(node: Apply, a: Interval, b: Interval) -> Interval:
         case "max" | "min":
             choose = np.maximum if node.operator == "max" else np.minimum
             return choose(a[0], b[0]), choose(a[1], b[1])
-        case "abs":
-            return _hull([abs(a[0]), abs(a[1]), abs(np.clip(0.0, *a))])
-        case "exp" | "log" | "sqrt":
-            return _hull([getattr(np, node.operator)(end) for end in a])
-        case "sin":
-            return _wave(np.sin, a, crest=math.pi / 2)
-        case "cos":
-            return _wave(np.cos, a, crest=0.0)
     raise ValueError(f"{node.operator} is not a primitive operation")
 
 
 def _hull(values: list[Array]) -> Interval:
-    return np.min(values, axis=0), np.max(values, axis=0)
+    return functools.reduce(np.minimum, values), functools.reduce(np.maximum, values)
 
 
 def _holds_zero(a: Interval) -> Array:
@@ -88,17 +82,6 @@ def _power(a: Interval, b: Interval) -> Interval:
     values = _hull([x**y for x in (*a, np.clip(0.0, *a)) for y in b])
     whole = (b[0] == b[1]) & (b[0] % 1 == 0)
     return _undefined_where((a[0] < 0) & ~whole | _holds_zero(a) & (b[0] < 0), values)
-
-
-def _wave(function: np.ufunc, a: Interval, crest: float) -> Interval:
-    def passes(phase: float) -> Array:
-        first, last = ((end - phase) / math.tau for end in a)
-        slack = _ROUNDING * (1 + abs(first) + abs(last))
-        return np.ceil(first - slack) <= last + slack
-
-    least, most = _hull([function(end) for end in a])
-    bounds = np.where(passes(crest + math.pi), -1.0, least), np.where(passes(crest), 1.0, most)
-    return _undefined_where(np.isnan(least), bounds)
 
 
 def _compare(operator: str, a: Interval, b: Interval) -> Interval:

@@ -15,7 +15,7 @@ from rbmcli.errors import SpecError, excerpt, listed
 from rbmcli.formula import shapes
 from rbmcli.formula.evaluate import evaluate
 from rbmcli.formula.parser import parse
-from rbmcli.formula.tree import Node
+from rbmcli.formula.tree import PATH_FUNCTIONS, TIME, Node, variables
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,15 @@ class Measure:
 
     name: str
     formula: Node
+    time: float | None = None
+    """Where the task has several times, this row's."""
 
 
 def state_measures(text: str, name: str | None, dim: int) -> list[Measure]:
     """The rows that a formula in the state stands for: one per coordinate if `y` stands free in it."""
-    formula = parse(text, dict.fromkeys(["y", *(f"y{i + 1}" for i in range(dim))]))
+    formula = parse(
+        text, dict.fromkeys(["y", *(f"y{i + 1}" for i in range(dim)), TIME.name]), (), PATH_FUNCTIONS
+    )
     if shapes.STATE not in shapes.free_variables(formula):
         return [Measure(name or text, formula)]
 
@@ -60,7 +64,23 @@ class Measures:
 
     @cached_property
     def names(self) -> list[str]:
-        return [row.name for row in self.rows]
+        """For messages and tables of levels, so each holds its time if there are several."""
+        return [row.name if row.time is None else f"{row.name} at {row.time:.10g}" for row in self.rows]
+
+    @cached_property
+    def times(self) -> list[float]:
+        """In order. Empty if the task has only one."""
+        return sorted({row.time for row in self.rows if row.time is not None})
+
+    @cached_property
+    def need_paths(self) -> bool:
+        """Whether the state at one time is not enough."""
+        return bool(self.times) or any(shapes.follows_path(row.formula) for row in self.rows)
+
+    @cached_property
+    def constants(self) -> Array:
+        """Which rows read nothing that could be random."""
+        return np.array([variables(row.formula) <= {TIME} for row in self.rows])
 
     @cached_property
     def probabilities(self) -> Array:

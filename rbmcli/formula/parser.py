@@ -9,9 +9,9 @@ from collections.abc import Collection
 
 from rbmcli import limits
 from rbmcli.errors import SpecError, excerpt, listed, suggest
+from rbmcli.formula.functions import CALLABLE
 from rbmcli.formula.tree import (
     COMPARISONS,
-    FUNCTIONS,
     REDUCTIONS,
     Apply,
     Constant,
@@ -32,11 +32,16 @@ _TOKEN = re.compile(
 _LABEL = re.compile(r"""\((?:\s*"([^"]*)"\s*|\s*'([^']*)'\s*|((?:[^()]|\([^()]*\))*))\)""")
 
 
-def parse(text: str, names: Collection[str], labelled: Collection[str] = ()) -> Node:
-    """Parse `text`, whose variables are `names`. Those in `labelled` may take a label: `wait(pack)`."""
+def parse(
+    text: str, names: Collection[str], labelled: Collection[str] = (), functions: Collection[str] = ()
+) -> Node:
+    """Parse `text`, whose variables are `names`. Those in `labelled` may take a label: `wait(pack)`.
+
+    `functions` are further ones of one argument, such as `PATH_FUNCTIONS` in a measure.
+    """
     if len(text) > limits.FORMULA_LENGTH:
         raise SpecError(f"the formula is over {limits.FORMULA_LENGTH:,} characters long", "Shorten it")
-    return _Parser(text, names, labelled).formula()
+    return _Parser(text, names, labelled, (*CALLABLE, *REDUCTIONS, *functions)).formula()
 
 
 def _depth(node: Node) -> int:
@@ -49,8 +54,10 @@ def _depth(node: Node) -> int:
 
 
 class _Parser:
-    def __init__(self, text: str, names: Collection[str], labelled: Collection[str]) -> None:
-        self.text, self.names, self.labelled = text, names, labelled
+    def __init__(
+        self, text: str, names: Collection[str], labelled: Collection[str], functions: Collection[str]
+    ) -> None:
+        self.text, self.names, self.labelled, self.functions = text, names, labelled, functions
         self.nesting = 0
         self.scan(0)
 
@@ -110,7 +117,7 @@ class _Parser:
 
     def product(self) -> Node:
         node = self.signed()
-        while self.token in ("*", "/"):
+        while self.token in ("*", "/", "%"):
             node = apply(self.take(), node, self.signed())
         return node
 
@@ -154,10 +161,10 @@ class _Parser:
             return Variable(name)
         if name == "pi":
             return Constant(math.pi)
-        if name in FUNCTIONS or name in REDUCTIONS:
+        if name in self.functions:
             return self.call(name)
         if self.token == "(":
-            known = (*FUNCTIONS, *REDUCTIONS, *self.labelled)
+            known = (*self.functions, *self.labelled)
             raise self.error(f"unknown function {excerpt(name)}", suggest(name, known))
         raise self.error(f"unknown name {excerpt(name)}", f"Use {listed(self.names) or 'numbers only'}")
 

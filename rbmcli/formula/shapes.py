@@ -9,7 +9,18 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula.evaluate import evaluate
-from rbmcli.formula.tree import COMPARISONS, Apply, Constant, Node, Variable, reduces_coordinates, variables
+from rbmcli.formula.tree import (
+    COMPARISONS,
+    PATH_FUNCTIONS,
+    TIME,
+    Apply,
+    Constant,
+    Node,
+    Variable,
+    calls,
+    reduces_coordinates,
+    variables,
+)
 
 STATE = Variable("y")
 _COMBINE_BOUNDS: dict[str, Any] = {"+": sum, "*": np.prod, "max": max, "min": min, "mean": np.mean}
@@ -22,12 +33,17 @@ def coordinate(index: int) -> Variable:
 
 def coordinates(node: Node, dim: int) -> list[int]:
     """The coordinates, counted from 0, that the formula reads."""
-    found = variables(node)
+    found = variables(node) - {TIME}
     return list(range(dim)) if STATE in found else sorted(int(v.name[1:]) - 1 for v in found)
 
 
+def follows_path(node: Node) -> bool:
+    """Whether the formula reads more of the path than its end."""
+    return bool(calls(node, PATH_FUNCTIONS))
+
+
 def constant_value(node: Node) -> float | None:
-    return None if variables(node) else float(evaluate(node, lambda name: np.nan))
+    return None if variables(node) or follows_path(node) else float(evaluate(node, lambda name: np.nan))
 
 
 @dataclass(frozen=True)
@@ -58,7 +74,7 @@ def affine(node: Node, dim: int) -> Affine | None:
     if (value := constant_value(node)) is not None:
         return Affine(value, {})
     if not isinstance(node, Apply):
-        return None if node == STATE else Affine(0.0, dict.fromkeys(coordinates(node, dim), 1.0))
+        return None if node in (STATE, TIME) else Affine(0.0, dict.fromkeys(coordinates(node, dim), 1.0))
     if node.operator in ("sum", "mean") and node.arguments == (STATE,):
         return Affine(0.0, dict.fromkeys(range(dim), 1.0 if node.operator == "sum" else 1 / dim))
     terms = [term for argument in node.arguments if (term := affine(argument, dim)) is not None]
@@ -113,6 +129,8 @@ def _event_bounds(node: Node) -> tuple[float, float] | None:
         return (node.value, node.value) if isinstance(node, Constant) and node.value >= 0 else None
     if node.operator in COMPARISONS:
         return 0.0, 1.0
+    if node.operator in ("highest", "lowest", "average"):
+        return _event_bounds(node.arguments[0])
     parts = [part for argument in node.arguments if (part := _event_bounds(argument))]
     if len(parts) < len(node.arguments):
         return None

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-FUNCTIONS = ("exp", "log", "sqrt", "abs", "sin", "cos", "pos")
+JUMPS = (*COMPARISONS, "floor", "%")
 # With one argument these run over the coordinates of `y`; with several, over the arguments.
 REDUCTIONS = ("sum", "mean", "max", "min")
+# Of the path from time 0 to the time of the row.
+PATH_FUNCTIONS = ("highest", "lowest", "average", "integral", "first")
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,15 @@ class Variable:
 
 @dataclass(frozen=True)
 class Apply:
-    """An operator (`+ - * / ^ neg`), comparison, function or reduction on its arguments."""
+    """An operator (`+ - * / % ^ neg`), comparison, function or reduction on its arguments."""
 
     operator: str
     arguments: tuple[Node, ...]
 
 
 Node = Constant | Variable | Apply
+
+TIME = Variable("t")
 
 
 def apply(operator: str, *arguments: Node | float) -> Apply:
@@ -59,3 +63,8 @@ def substitute(node: Node, replace: Callable[[Variable], Node]) -> Node:
 
 def reduces_coordinates(node: Node) -> bool:
     return isinstance(node, Apply) and node.operator in REDUCTIONS and len(node.arguments) == 1
+
+
+def calls(node: Node, operators: Collection[str]) -> list[Apply]:
+    """The parts of a formula that apply one of `operators`, outer ones first."""
+    return [part for part in walk(node) if isinstance(part, Apply) and part.operator in operators]

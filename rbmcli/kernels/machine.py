@@ -13,7 +13,7 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.jit import kernel
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, CHAIN, MAX, MIN, LESS, AT_MOST, EQUAL, UNEQUAL = range(11)
-SQRT, ABS, POWER, EXP, LOG, SIN, COS = range(11, 18)
+SQRT, ABS, POWER, EXP, LOG, SIN, COS, FLOOR = range(11, 19)
 OPERATIONS = {
     "+": ADD,
     "-": SUBTRACT,
@@ -33,6 +33,7 @@ OPERATIONS = {
     "log": LOG,
     "sin": SIN,
     "cos": COS,
+    "floor": FLOOR,
 }
 
 
@@ -66,6 +67,15 @@ def execute(code: Array, registers: Array, lanes: int) -> None:
         elif operation == MAX:
             for k in range(lanes):
                 r[out, k] = _unless_nan(max(r[a, k], r[b, k]), r[a, k], r[b, k])
+        elif operation == MIN:
+            for k in range(lanes):
+                r[out, k] = _unless_nan(min(r[a, k], r[b, k]), r[a, k], r[b, k])
+        elif operation == LESS:
+            for k in range(lanes):
+                r[out, k] = _unless_nan(1.0 if r[a, k] < r[b, k] else 0.0, r[a, k], r[b, k])
+        elif operation == AT_MOST:
+            for k in range(lanes):
+                r[out, k] = _unless_nan(1.0 if r[a, k] <= r[b, k] else 0.0, r[a, k], r[b, k])
         elif operation == SQRT:
             for k in range(lanes):
                 r[out, k] = math.sqrt(r[a, k])
@@ -89,10 +99,6 @@ def _one_at_a_time(operation: int, a: float, b: float) -> float:
         return math.pow(a, b)
     if operation == ABS:
         return abs(a)
-    if operation == MIN:
-        return _unless_nan(min(a, b), a, b)
-    if operation == LESS:
-        return _unless_nan(1.0 if a < b else 0.0, a, b)
-    if operation == AT_MOST:
-        return _unless_nan(1.0 if a <= b else 0.0, a, b)
+    if operation == FLOOR:
+        return np.floor(a)
     return _unless_nan(1.0 if (a == b) == (operation == EQUAL) else 0.0, a, b)

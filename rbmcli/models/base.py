@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
+
+from rbmcli.arrays import Array
 from rbmcli.formula.measures import Measure, Measures, state_measures
 from rbmcli.inputs.fields import Options
+from rbmcli.models.outskirts import RareValues
 
 STEADY = math.inf
 
@@ -53,13 +58,31 @@ class Model(Options):
     def check_time(self, time: float) -> None:
         """Raise `SpecError` if the model has no answer at `time`. Its key starts at the top of the spec."""
 
+    def check_earlier_times(self, times: Sequence[float]) -> None:
+        """The same for the other times of a list, whose last has passed `check_time`."""
+
+    def estimators_for(self, measures: Measures, time: float) -> list[str]:
+        """`default_estimators`, for a model whose choice depends on what is asked."""
+        return self.default_estimators(time)
+
     def measure_rows(self, text: str, name: str | None) -> list[Measure]:
         """The rows that one entry under `measures` stands for."""
         return state_measures(text, name, self.dimension)
 
     def truths(self, measures: Measures, time: float) -> list[float | None]:
-        """Each measure's closed form, where there is one. For the `truth` column, never for an estimator."""
+        """Each measure's closed form, where there is one. For the `truth` column, never for an estimator.
+
+        It is asked once for each time, and never about a function of the path.
+        """
         return [None] * len(measures)
+
+    def moments_end(self, measures: Measures, time: float) -> Array:
+        """For each measure, the power from which its moments are known to be infinite."""
+        return np.full(len(measures), np.inf)
+
+    def rare_values(self, measures: Measures, time: float) -> RareValues | None:
+        """Values far from the usual that the measures are known to take, for the interval to allow for."""
+        return None
 
     def describe(self, time: float) -> Description:
         return Description()

@@ -23,3 +23,5 @@ class Outcome:
     seconds: float
     status: Status
     warnings: tuple[str, ...]
+    doubtful: Array | bool = False
+    """The rows whose interval the run has reason to distrust."""

@@ -52,12 +52,15 @@ def tabulate(experiment: Experiment, outcomes: Sequence[Outcome], manifest: Mapp
     swept = [key for key in experiment.swept_keys if key not in (*TASK_COLUMNS, *ROW_COLUMNS, "estimators")]
     labels = _labels(experiment.name, outcomes, swept)
     questions = {outcome.task.question.digest: outcome.task.question for outcome in outcomes}
-    truths = {key: np.array(q.model.truths(q.measures, q.time), dtype=float) for key, q in questions.items()}
+    truths = {key: question.truths() for key, question in questions.items()}
     blocks = [_block(outcome, truths[outcome.task.question.digest]) for outcome in outcomes]
     columns: dict[str, Any] = {
         c: np.concatenate([block[c] for block in blocks]) if blocks else [] for c in ROW_COLUMNS[1:]
     }
     estimates = _labelled(labels, [len(block["measure"]) for block in blocks], pd.DataFrame(columns))
+    if any(question.measures.times for question in questions.values()):
+        asked = [outcome.task.question for outcome in outcomes]
+        estimates["time"] = _uniform([_time(row.time or q.time) for q in asked for row in q.measures.rows])
 
     model_tables = {key: question.model.tables() for key, question in questions.items()}
     extras = [
@@ -124,16 +127,16 @@ def _labelled(labels: pd.DataFrame, counts: list[int], rows: pd.DataFrame) -> pd
 
 
 def _block(outcome: Outcome, truths: Any) -> dict[str, Any]:
-    names, estimates = outcome.task.question.measures.names, outcome.estimates
+    names, estimates = [row.name for row in outcome.task.question.measures.rows], outcome.estimates
     values: tuple[Any, ...] = (np.nan,) * 5
     if estimates is not None and outcome.interval is not None:
         values = (estimates.value, estimates.std_error, estimates.bias, *outcome.interval)
-    block = {
+    block: dict[str, Any] = {
         "measure": np.array(names, dtype=object),
         **{c: np.asarray(v, dtype=float) for c, v in zip(VALUE_COLUMNS, (*values, truths), strict=True)},
         "samples": int(estimates.samples) if estimates else 0,
         "cost": int(outcome.cost),
         "seconds": outcome.seconds,
-        "status": outcome.status,
+        "status": np.where(outcome.doubtful, "doubtful", outcome.status).astype(object),
     }
     return {column: np.broadcast_to(value, len(names)) for column, value in block.items()}

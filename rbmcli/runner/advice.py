@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from rbmcli.errors import listed
@@ -36,6 +38,14 @@ def cautions(task: Task, assessment: Assessment) -> list[str]:
         ),
     ]
     return [f"{listed(names[which], 3)}: {advice}." for which, advice in kinds if which.any()]
+
+
+def doubts(task: Task, reasons: Mapping[int, str]) -> list[str]:
+    """Each reason once, behind the rows that it is about."""
+    about: dict[str, list[str]] = {}
+    for row, reason in sorted(reasons.items()):
+        about.setdefault(reason, []).append(task.question.measures.names[row])
+    return [f"{listed(names, 3)}: doubtful, because {reason}." for reason, names in about.items()]
 
 
 def shortfall(task: Task, assessment: Assessment | None, seconds_left: float | None, chasing: bool) -> str:

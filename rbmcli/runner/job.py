@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
+from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, Request
+from rbmcli.estimators.rare_outcomes import RareOutcomes
 from rbmcli.estimators.stream import Stream
 from rbmcli.kernels.compile_clock import working_clock
 from rbmcli.results.outcome import Outcome, Status
@@ -18,6 +23,9 @@ from rbmcli.spec.task import Task
 _MOST_GROWTH = 8
 # With no budget in the spec, how long to chase a tolerance that may be impossible.
 _PATIENCE_SECONDS = 15.0
+# Work on a row that is in doubt ends at this cost, about two seconds' worth. Until then it goes on, since a
+# tail that only looks like a power law stops looking so.
+_DOUBTFUL_COST = 2**28
 
 
 class Job:
@@ -32,6 +40,7 @@ class Job:
         self._wanted: list[Request] = []
         self._assessment: Assessment | None = None
         self._stuck = False
+        self._rare = RareOutcomes(self.estimator)
         self._spent, self._last_arrival = 0.0, working_clock()
         self._advance()
 
@@ -76,15 +85,31 @@ class Job:
         self._wanted = self.estimator.plan(evidence, goal.samples, Stream((self.task_id, self.replication)))
         if self._request(self._wanted):
             return
-        estimates = self.estimator.combine(evidence)
+        estimates = self._estimates(evidence)
         if estimates is not None and self.chasing:
-            self._assessment = assess(estimates, self.task.question.measures, goal)
+            self._assessment = self._still_wanted(estimates)
             if not self._assessment.met.all() and not estimates.shortfall:
                 self._wanted = self.estimator.refine(evidence, estimates, self._assessment.target)
                 if self._request([self._next_step(request) for request in self._wanted]):
                     return
                 self._stuck = True
         self.status = "budget" if estimates is None or estimates.shortfall or self._stuck else "ok"
+
+    def _estimates(self, evidence: Evidence) -> Estimates | None:
+        estimates = self.estimator.combine(evidence)
+        return estimates and self._rare.allow_for(estimates)
+
+    def _still_wanted(self, estimates: Estimates) -> Assessment:
+        """As `assess` has it, but for the rows in doubt."""
+        assessment = assess(estimates, self.task.question.measures, self.task.goal)
+        suspect, known = self._rare.suspects(estimates), _rows(estimates.doubts, len(estimates.value))
+        if self.cost >= _DOUBTFUL_COST:
+            return assessment.excusing(suspect | known)
+        return assessment.insisting_on(suspect & ~known)
+
+    @property
+    def cost(self) -> int:
+        return sum(summary.cost for summary in self.evidence.values())
 
     def _next_step(self, request: Request) -> Request:
         ledger = self._ledgers.get(request.series.name)
@@ -117,7 +142,8 @@ class Job:
 
     def outcome(self) -> Outcome:
         evidence, question = self.evidence, self.task.question
-        estimates = self.estimator.combine(evidence)
+        estimates = self._estimates(evidence)
+        doubts = self._rare.doubts(estimates) if estimates and self.status in ("ok", "budget") else {}
         assessment = None if estimates is None else assess(estimates, question.measures, self.task.goal)
         return Outcome(
             task=self.task,
@@ -125,10 +151,11 @@ class Job:
             replication=self.replication,
             estimates=estimates,
             interval=None if assessment is None else (assessment.low, assessment.high),
-            cost=sum(summary.cost for summary in evidence.values()),
+            cost=self.cost,
             seconds=self.seconds,
             status=self.status or "interrupted",
-            warnings=tuple(self._warnings(estimates, assessment)),
+            warnings=(*advice.doubts(self.task, doubts), *self._warnings(estimates, assessment)),
+            doubtful=_rows(doubts, len(question.measures)),
         )
 
     def _warnings(self, estimates: Estimates | None, assessment: Assessment | None) -> list[str]:
@@ -152,3 +179,7 @@ class Job:
             left = max(self.seconds_left() or 0.0, self._seconds_by_square_root_law() or 0.0) or None
             return [advice.shortfall(self.task, assessment, left, self.chasing), *warnings]
         return warnings
+
+
+def _rows(doubts: Mapping[int, str], count: int) -> Array:
+    return np.isin(np.arange(count), list(doubts))

@@ -106,20 +106,24 @@ def _encode(summary: Summary) -> dict[str, Any]:
         "samples": int(summary.samples),
         "cost": int(summary.cost),
         "moments": {n: [int(m.count), _pack(m.mean), _pack(m.squares)] for n, m in summary.moments.items()},
+        "extremes": {n: _pack(m.extremes) for n, m in summary.moments.items() if m.extremes is not None},
         "totals": {name: _pack(part) for name, part in summary.totals.items()},
         "maxima": {name: _pack(part) for name, part in summary.maxima.items()},
     }
 
 
 def _decode(stored: dict[str, Any]) -> Summary:
+    extremes = {name: _unpack(part) for name, part in stored.get("extremes", {}).items()}
     return Summary(
         stored["samples"],
         stored["cost"],
-        {name: _moments(count, _unpack(m), _unpack(s)) for name, (count, m, s) in stored["moments"].items()},
+        {name: _moments(part, extremes.get(name)) for name, part in stored["moments"].items()},
         {name: _unpack(part) for name, part in stored["totals"].items()},
         {name: _unpack(part) for name, part in stored["maxima"].items()},
     )
 
 
-def _moments(count: int, mean: Array, squares: Array) -> Moments:
-    return (CoMoments if squares.ndim > mean.ndim else Moments)(count, mean, squares)
+def _moments(stored: list[Any], extremes: Array | None) -> Moments:
+    count, packed_mean, packed_squares = stored
+    mean, squares = _unpack(packed_mean), _unpack(packed_squares)
+    return (CoMoments if squares.ndim > mean.ndim else Moments)(count, mean, squares, extremes)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Target
+from rbmcli.estimators.tails import Tails
 from rbmcli.formula.measures import Measures
 from rbmcli.spec.task import Goal
 
@@ -38,6 +39,17 @@ class Assessment:
     def may_never_finish(self) -> bool:
         return bool((self.met | self.unvaried | self.near_zero).all())
 
+    def excusing(self, rows: Array) -> Assessment:
+        """Asks nothing more of these rows."""
+        target = replace(self.target, half_width=np.where(rows, np.inf, self.target.half_width))
+        return replace(self, met=self.met | rows, target=target)
+
+    def insisting_on(self, rows: Array) -> Assessment:
+        """Asks for half the sampling error in these rows, if they had met their tolerance."""
+        halved = self.half_width - self.target.quantile * self.target.std_error / 2
+        target = replace(self.target, half_width=np.where(rows & self.met, halved, self.target.half_width))
+        return replace(self, met=self.met & ~rows, target=target)
+
 
 def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
     value, tail = estimates.value, (1 - goal.confidence) / 2
@@ -48,11 +60,13 @@ def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
         dof = np.minimum(dof, np.divide(dof, 2) + 1)
     quantile = np.broadcast_to(stdtrit(np.maximum(dof, 1), 1 - tail), value.shape)
     bias = np.nan_to_num(np.broadcast_to(estimates.bias, value.shape), posinf=np.inf)
-    stateless = np.array([not read for read in measures.coordinates])
-    bias, constant = np.where(stateless, 0.0, bias), stateless | estimates.certain
+    bias, constant = np.where(measures.constants, 0.0, bias), measures.constants | estimates.certain
     unvaried = (estimates.std_error == 0) & ~constant
 
     below = above = np.where(unvaried, np.nan, quantile * estimates.std_error)
+    if estimates.tails is not None:
+        open_ended = ~measures.probabilities & ~constant
+        below, above = np.where(open_ended, _with_tails(below, estimates.tails, tail), below)
     if (events := measures.probabilities & ~constant).any():
         rare = _rare_event_margin(np.minimum(value, 1 - value), estimates, tail)
         below = np.where(events & ((value > 0.5) | unvaried), np.fmax(below, rare), below)
@@ -66,12 +80,18 @@ def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
     near_zero = goal.relative & ~met & (abs(value) <= noise + bias)
 
     # Where the tolerance gives nothing to aim at, halve the interval and look again.
-    noise = np.where(np.isnan(noise), 1.0, noise)
-    aim = np.where(
-        near_zero | (unvaried & ~events), np.maximum((noise + bias) / 2, allowed * ~unvaried), allowed
-    )
+    blind = np.isnan(noise)
+    noise = np.where(blind, 1.0, noise)
+    aim = np.where(near_zero | blind, np.maximum((noise + bias) / 2, allowed * ~unvaried), allowed)
     target = Target(np.where(constant & met, np.inf, aim), quantile, noise / quantile)
+    unvaried &= blind | events
     return Assessment(low, high, np.maximum(below, above) + bias, allowed, met, unvaried, near_zero, target)
+
+
+def _with_tails(margin: Array, tails: Tails, tail: float) -> Array:
+    """The margins below and above, allowing for as many samples as could be expected and yet not seen."""
+    margin = np.nan_to_num(margin) if tails.complete else margin
+    return np.hypot(margin, -np.log(tail) * np.array([tails.below, tails.above]))
 
 
 def _rare_event_margin(probability: Array, estimates: Estimates, tail: float) -> Array:
@@ -84,4 +104,4 @@ def _rare_event_margin(probability: Array, estimates: Estimates, tail: float) ->
     with np.errstate(all="ignore"):
         events = np.clip(np.square(np.maximum(probability, 0) / error), 1, 1e8)
     margin = error * (gammaincinv(events + 1, 1 - tail) - events) / np.sqrt(events)
-    return np.where(error == 0, -np.log(tail) / estimates.samples, margin)
+    return np.where(error == 0, -np.log(tail) / min(estimates.samples, estimates.looks or np.inf), margin)

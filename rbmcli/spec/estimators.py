@@ -7,6 +7,7 @@ from typing import Any
 
 from rbmcli.errors import Place, SpecError, excerpt, listed
 from rbmcli.estimators.base import Estimator
+from rbmcli.estimators.rare_outcomes import require_means
 from rbmcli.inputs.fields import Options
 from rbmcli.inputs.located import LocatedDict, shallow_copy
 from rbmcli.inputs.validation import validate
@@ -44,8 +45,11 @@ def fit(
         found = next((cls for cls in ESTIMATORS.classes(name) if serves(cls, type(model), steady)), None)
         if found is None:
             raise SpecError(f"it does not fit {_describe(question)}", _alternatives(question))
+        if question.measures.need_paths and not found.follows_paths:
+            raise _no_paths(question)
         options = validate(found.options_type, {} if written is None else written, folder)
-        found(model, question.time, question.measures, options).check()
+        require_means(estimator := found(model, question.time, question.measures, options))
+        estimator.check()
     except SpecError as error:
         raise error.under("estimators", name) from None
     return found, options
@@ -53,7 +57,7 @@ def fit(
 
 def default_estimator(question: Question, folder: Path) -> str:
     refusals = []
-    for name in question.model.default_estimators(question.time):
+    for name in question.model.estimators_for(question.measures, question.time):
         try:
             fit(name, None, question, folder)
         except SpecError as error:
@@ -65,6 +69,17 @@ def default_estimator(question: Question, folder: Path) -> str:
     raise SpecError(
         f"no estimator is the default for {_describe(question)}", _alternatives(question), ("time",)
     )
+
+
+def _no_paths(question: Question) -> SpecError:
+    asked = "several times" if question.measures.times else "functions of the path"
+    able = [
+        name
+        for name, classes in ESTIMATORS.working().items()
+        if any(cls.follows_paths and serves(cls, type(question.model), False) for cls in classes)
+    ]
+    remedy = f"Use {' or '.join(able)}" if able else "Ask about the state, and sweep over `time`"
+    return SpecError(f"it gives the state at one time, so it cannot serve {asked}", remedy)
 
 
 def _describe(question: Question) -> str:

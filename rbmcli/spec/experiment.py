@@ -146,11 +146,13 @@ class _Reader:
     def question(self, document: LocatedDict) -> tuple[Question, Goal, int | None]:
         spec = validate(Spec, document)
         kind, model = self.model(document["model"])
-        model.check_time(spec.time)
+        *earlier, time = spec.time
+        model.check_time(time)
+        model.check_earlier_times(earlier)
         measures, tolerances = read_measures(spec, model)
-        content = digest(kind, model, spec.time, [row.formula for row in measures.rows])
+        content = digest(kind, model, time, [row.formula for row in measures.rows], *earlier)
         goal = Goal(tolerances, spec.confidence, spec.samples, spec.max_seconds)
-        return Question(kind, model, spec.time, measures, content), goal, spec.seed
+        return Question(kind, model, time, measures, content), goal, spec.seed
 
     def model(self, written: LocatedDict) -> tuple[str, Model]:
         keys: Any = shallow_copy(written)

@@ -8,7 +8,9 @@ from typing import Any
 from rbmcli import limits
 from rbmcli.errors import Key, SpecError, excerpt, suggest
 from rbmcli.formula.measures import Measure, Measures
-from rbmcli.models.base import Model
+from rbmcli.formula.shapes import follows_path
+from rbmcli.formula.tree import PATH_FUNCTIONS, TIME, Apply, Constant, Node, variables
+from rbmcli.models.base import STEADY, Model
 from rbmcli.spec.schema import DEFAULT_TOLERANCE, Spec, Tolerance, as_text
 
 
@@ -21,16 +23,38 @@ def read_measures(spec: Spec, model: Model) -> tuple[Measures, tuple[Tolerance, 
             if not isinstance(text, str):
                 raise SpecError(f"{excerpt(text)} is not a measure", "Give an expression such as y1 > 2")
             for row in model.measure_rows(text.strip(), name):
+                if spec.time[-1] == STEADY:
+                    _refuse_time_in(row)
                 if rows.setdefault(row.name, row) != row:
                     raise SpecError(f"two measures are named {excerpt(row.name)}", "Rename one")
                 entry_of[row.name] = name or text.strip()
-            if len(rows) > limits.MEASURE_ROWS:
+            if len(rows) * len(spec.time) > limits.MEASURE_ROWS:
                 raise SpecError(f"the measures make over {limits.MEASURE_ROWS:,} rows", "Ask for fewer")
         except SpecError as error:
             raise error.under("measures", *key) from None
     if not rows:
         raise SpecError("there is nothing to estimate", "Name a measure, or remove the key", ("measures",))
-    return Measures(rows.values(), model.dimension), _tolerances(spec.tolerance, entry_of)
+    timed = [
+        Measure(row.name, _at(row.formula, time), time if len(spec.time) > 1 else None)
+        for time in spec.time
+        for row in rows.values()
+    ]
+    return Measures(timed, model.dimension), _tolerances(spec.tolerance, entry_of) * len(spec.time)
+
+
+def _refuse_time_in(row: Measure) -> None:
+    if follows_path(row.formula) or TIME in variables(row.formula):
+        problem = f"{excerpt(row.name)} runs from time 0 to a time, and a steady state has neither"
+        raise SpecError(
+            problem, "Set `time` to a number. A steady state's mean is already a long-run average"
+        )
+
+
+def _at(node: Node, time: float) -> Node:
+    """Outside a function of the path, `t` is the time of the row."""
+    if isinstance(node, Apply) and node.operator not in PATH_FUNCTIONS:
+        return Apply(node.operator, tuple(_at(argument, time) for argument in node.arguments))
+    return Constant(time) if node == TIME else node
 
 
 def _entries(written: Any) -> Iterator[tuple[Key, str | None, Any]]:

@@ -13,6 +13,7 @@ from rbmcli.errors import Key, SpecError, excerpt
 from rbmcli.inputs.fields import Count, Options, Positive, Whole
 from rbmcli.inputs.yaml_reader import plain_scalar
 from rbmcli.models.base import STEADY
+from rbmcli.spec.times import read_times
 
 DEFAULT_MAX_SECONDS = 600.0
 
@@ -49,12 +50,6 @@ def _tolerance(value: Any) -> Tolerance | dict[str, Tolerance]:
     return _one_tolerance(value)
 
 
-def _time(value: Any) -> float:
-    if value != "steady" and not _is_positive(value):
-        raise SpecError(f"{excerpt(value)} is not a time", "Give 'steady' or a positive number")
-    return STEADY if value == "steady" else float(value)
-
-
 def _folder_name(name: str) -> str:
     if (
         re.search(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^[A-Za-z]:", name)
@@ -76,6 +71,8 @@ def _digits(value: Any) -> Any:
 
 
 _POSITIVE = {"type": "number", "exclusiveMinimum": 0}
+_TIMES = {"type": "array", "items": {"type": "number", "minimum": 0}, "minItems": 1}
+_TIME = {"anyOf": [{"const": "steady"}, _POSITIVE, _TIMES, {"type": "object", "required": ["from", "to"]}]}
 _TOLERANCE = {"anyOf": [_POSITIVE, {"type": "string", "pattern": "%$"}]}
 
 
@@ -86,10 +83,10 @@ class Spec(Options):
     """The results' folder. The default is the file's stem."""
     model: dict[str, Any]
     """`kind`, and that kind's keys."""
-    time: Annotated[
-        float, PlainValidator(_time), WithJsonSchema({"anyOf": [{"const": "steady"}, _POSITIVE]})
-    ] = Field(default_factory=lambda: STEADY)
-    """`steady` (the default), or a time; for a chain, a number of steps."""
+    time: Annotated[tuple[float, ...], PlainValidator(read_times), WithJsonSchema(_TIME)] = Field(
+        default_factory=lambda: (STEADY,)
+    )
+    """`steady` (the default), a time, a list of times or `{from, to, step}`. A chain's time counts steps."""
     measures: Any = None
     """Expressions in the state: one, a list, or a mapping from names."""
     estimators: Any = None

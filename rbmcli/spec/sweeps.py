@@ -24,6 +24,23 @@ class Range(Options):
     to: float
     step: Positive = 1
 
+    def _decimals(self) -> list[Decimal]:
+        # So that 0.01 + 2 * 0.01 is the 0.03 that a list would give, and the same task.
+        return [Decimal(repr(value)) for value in (self.start, self.to, self.step)]
+
+    @property
+    def count(self) -> int:
+        start, to, step = self._decimals()
+        if to < start:
+            raise SpecError("the range ends before it starts", "Make `to` at least `from`")
+        return int((to - start) / step) + 1
+
+    def values(self) -> list[Any]:
+        """Whole numbers if the start and the step are."""
+        start, _, step = self._decimals()
+        convert = int if float(start).is_integer() and float(step).is_integer() else float
+        return [convert(start + index * step) for index in range(self.count)]
+
 
 def check_task_count(count: int) -> None:
     if count > limits.TASKS:
@@ -55,7 +72,8 @@ def _values(written: Any) -> list[Any]:
         remedy = "Write each key in full, like `model.dim: [5, 10]`, or give {from, to, step}"
         raise SpecError("the keys of a sweep do not nest", remedy)
     if isinstance(written, dict):
-        return _range(validate(Range, written))
+        check_task_count((span := validate(Range, written)).count)
+        return span.values()
     if not isinstance(written, list) or not written:
         raise SpecError(f"{excerpt(written)} is not an axis", "Give a list of values, or {from, to, step}")
     check_task_count(len(written))
@@ -66,16 +84,6 @@ def _values(written: Any) -> list[Any]:
             raise SpecError(f"{excerpt(value)} is repeated", "Use `replications` to repeat a task", (index,))
         seen.add(same)
     return written
-
-
-def _range(span: Range) -> list[Any]:
-    # In decimals, so that 0.01 + 2 * 0.01 is the 0.03 that a list would give, and the same task.
-    start, to, step = (Decimal(repr(value)) for value in (span.start, span.to, span.step))
-    if to < start:
-        raise SpecError("the range ends before it starts", "Make `to` at least `from`")
-    check_task_count(count := int((to - start) / step) + 1)
-    convert = int if float(start).is_integer() and float(step).is_integer() else float
-    return [convert(start + index * step) for index in range(count)]
 
 
 def owner(axis: Axis) -> str | None:

@@ -16,6 +16,7 @@ from rbmcli.arrays import Array
 from rbmcli.errors import Place, SpecError
 from rbmcli.estimators.base import Estimator
 from rbmcli.formula.measures import Measures
+from rbmcli.formula.shapes import follows_path
 from rbmcli.inputs.fields import Options
 from rbmcli.inputs.located import locate
 from rbmcli.models.base import Model
@@ -50,6 +51,17 @@ class Question:
     time: float
     measures: Measures
     digest: str
+
+    def truths(self) -> Array:
+        """Each row's closed form, or NaN."""
+        rows, truths = self.measures.rows, np.full(len(self.measures), np.nan)
+        by_time: dict[float, list[int]] = {}
+        for index, row in enumerate(rows):
+            if not follows_path(row.formula):
+                by_time.setdefault(row.time or self.time, []).append(index)
+        for time, asked in by_time.items():
+            truths[asked] = np.array(self.model.truths(self.measures.select(asked), time), dtype=float)
+        return truths
 
 
 @dataclass(frozen=True)

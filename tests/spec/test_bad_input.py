@@ -52,7 +52,7 @@ CASES = [
     (9, "tolerance: 0", "tolerance", "positive"),
     (9, "tolerance: {y3: 1}", "tolerance.y3: no measure", "y"),
     (9, "confidence: 95", "confidence", "below 1"),
-    (9, "time: -1", "time", "'steady' or a positive number"),
+    (9, "time: -1", "time", "'steady', a positive number, or a list"),
     (9, "seed: -1", "seed", "0 or more"),
     (9, "measures: [y1, y3]", "measures.2: unknown name 'y3'", "Use y, y1, y2"),
     (9, "measures: []", "measures", "Name a measure"),

@@ -156,7 +156,8 @@ def _split(low: Array, high: Array, parts: int) -> tuple[Array, Array]:
 def _bounds(formula: Node, edges: Array, unit: float) -> tuple[float, float]:
     """Proved bounds. A cell is split again if its bounds are loose, next to the values seen and `unit`."""
     low, high = _cells(edges)
-    [(seen, _)] = enclose([formula], *[np.append(low, high[-1])] * 2)
+    points = np.append(low, high[-1])
+    [(seen, _)] = enclose([formula], points, points)
     slack = 0.1 * (seen.max() - seen.min() + unit)
     for _ in range(4):
         [(least, most)] = enclose([formula], low, high)

@@ -30,6 +30,7 @@ class AdaptiveMlmc(BridgeLevels[Options]):
     """
 
     when = "time"
+    version = 2
 
     @cached_property
     def scales(self) -> Array:

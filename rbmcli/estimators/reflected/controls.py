@@ -76,7 +76,8 @@ def fold_moments(values: Array, controls: Array) -> dict[str, Moments]:
 def controlled(moments: Mapping[str, Moments]) -> Moments:
     """Each half is corrected with the coefficients fitted on the other, so the fit adds no bias."""
     even, odd = (moments[fold] for fold in _FOLDS)
-    return _corrected(even, _coefficients(odd)).merge(_corrected(odd, _coefficients(even)))
+    corrected = _corrected(even, _coefficients(odd)).merge(_corrected(odd, _coefficients(even)))
+    return corrected.shaped_like(even.merge(odd))
 
 
 def _coefficients(fold: Moments) -> Array:

@@ -13,7 +13,7 @@ from rbmcli.estimators.extrapolation import Level
 from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
 from rbmcli.estimators.reflected import controls
 from rbmcli.estimators.reflected.bridging import REFINEMENT, BridgeLevels
-from rbmcli.estimators.reflected.schedule import Schedule, bands, parts_by_band, schedule
+from rbmcli.estimators.reflected.schedule import WINDOW, Schedule, bands, parts_by_band, schedule
 from rbmcli.estimators.reflected.time_averages import time_averages
 from rbmcli.estimators.reflected.unseen_bias import ROUNDING, Sensitivity, ThinLayers, unresolved
 from rbmcli.estimators.stream import Stream
@@ -39,6 +39,7 @@ class Ergodic(BridgeLevels[Options]):
     """
 
     when = "steady"
+    version = 2
 
     @cached_property
     def _parts(self) -> dict[int, dict[int, Measure]]:
@@ -90,7 +91,9 @@ class Ergodic(BridgeLevels[Options]):
             errors = first.totals["gap"] / first.samples / 4 + self._step_errors(step)
             return sensitivity.of(errors, values) + self._skewness * layers.of(step, values)
 
-        return Ladder(np.array(list(self._parts[band])), series, unseen_bias, {"band": band})
+        return Ladder(
+            np.array(list(self._parts[band])), series, unseen_bias, looks=WINDOW, labels={"band": band}
+        )
 
     @cached_property
     def _skewness(self) -> float:

@@ -15,7 +15,7 @@ from rbmcli.formula.tree import apply
 
 _BAND_WIDTH = 16
 # In time scales: the step at level 0, the time to settle after the step changes, and the least to average.
-_STEP, _SETTLE, _WINDOW = 0.5, 4, 8
+_STEP, _SETTLE, WINDOW = 0.5, 4, 8
 _LEAST_OBSERVATIONS = 64
 
 
@@ -67,6 +67,6 @@ def schedule(time_scales: Array, slowest: float, warm_up: float, band: int) -> S
         step = _STEP * (float(scales.min()) if scales.size else longest / 4)
         stages.append(_covering(_SETTLE * longest, step))
     window = _covering(
-        max(_WINDOW * longest, max(1.5 * total_steps(stages), _LEAST_OBSERVATIONS) * step), step
+        max(WINDOW * longest, max(1.5 * total_steps(stages), _LEAST_OBSERVATIONS) * step), step
     )
     return Schedule(tuple(stages), window)

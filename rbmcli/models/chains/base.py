@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from rbmcli.arrays import Array
@@ -62,12 +62,17 @@ class ChainModel(Model):
             self.check_steady()
         elif time > MOST_STEPS:
             raise SpecError(f"{time:g} steps are too many", f"Use at most {MOST_STEPS:,}", ("time",))
-        elif self.steps(time) < time:
-            raise SpecError(
-                f"a chain's time is a number of steps, and {time:g} is not whole",
-                f"Write {math.ceil(time)}, for example",
-                ("time",),
-            )
+        else:
+            self.check_earlier_times([time])
+
+    def check_earlier_times(self, times: Sequence[float]) -> None:
+        for time in times:
+            if self.steps(time) < time:
+                raise SpecError(
+                    f"a chain's time is a number of steps, and {time:g} is not whole",
+                    f"Write {math.ceil(time)}, for example",
+                    ("time",),
+                )
 
     def tail(self, time: float) -> Tail:
         return Tail()

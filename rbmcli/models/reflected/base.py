@@ -6,12 +6,15 @@ from abc import abstractmethod
 
 import numpy as np
 
+from rbmcli.arrays import Array
 from rbmcli.errors import listed
 from rbmcli.formula.measures import Measures
 from rbmcli.models.base import STEADY, Description, Model
+from rbmcli.models.outskirts import RareValues, curved_rows
 from rbmcli.models.reflected.checks import check_stable, overloaded
 from rbmcli.models.reflected.closed_forms import closed_forms
 from rbmcli.models.reflected.process import Process
+from rbmcli.models.reflected.tails import outskirts
 
 
 class ReflectedModel(Model):
@@ -28,6 +31,15 @@ class ReflectedModel(Model):
 
     def truths(self, measures: Measures, time: float) -> list[float | None]:
         return closed_forms(self.process(), time, [row.formula for row in measures.rows])
+
+    def moments_end(self, measures: Measures, time: float) -> Array:
+        if not curved_rows(measures):
+            return super().moments_end(measures, time)
+        return outskirts(self.process(), time).moments_end(measures)
+
+    def rare_values(self, measures: Measures, time: float) -> RareValues | None:
+        rows = curved_rows(measures)
+        return outskirts(self.process(), time).rare_values(measures, rows) if rows else None
 
     def describe(self, time: float) -> Description:
         process = self.process()
