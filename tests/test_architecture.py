@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 
@@ -40,6 +41,15 @@ def test_imports_go_one_way():
 def test_kernels_know_only_arrays():
     imported = {layer for path in SOURCES if layer_of(path) == "kernels" for layer in imported_layers(path)}
     assert imported == {"kernels", "arrays"}
+
+
+def test_a_family_of_kernels_calls_only_itself_and_the_shared_ones():
+    """The cache of compiled code relies on it: see `cache_folder`."""
+    root = ROOT / "rbmcli" / "kernels"
+    families = {folder.name for folder in root.iterdir() if folder.is_dir()} - {"random", "__pycache__"}
+    for path in root.rglob("*.py"):
+        named = set(re.findall(r"rbmcli\.kernels(?:\.| import )(\w+)", path.read_text(encoding="utf-8")))
+        assert named & families <= {path.parent.name}, path
 
 
 @pytest.mark.parametrize("option", ["--help", "--version"])

@@ -29,16 +29,23 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     return dispatcher
 
 
-def cache_folder() -> Path:
-    """Named by a hash of all kernel sources, because numba misses a change in a callee's file."""
+def cache_folder(family: str = "") -> Path:
+    """Named by a hash of the sources that a family's kernels may call, as numba misses a change in a callee.
+
+    A family is a folder of this package. Any other name stands for code that may call every kernel.
+    """
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(os.environ.get("RBM_CACHE_DIR") or Path(home, "rbmcli"), _sources_hash())
+    return Path(os.environ.get("RBM_CACHE_DIR") or Path(home, "rbmcli"), _sources_hash(family))
 
 
 @functools.cache
-def _sources_hash() -> str:
+def _sources_hash(family: str) -> str:
+    root = Path(__file__).parent
+    sources = set(root.rglob("*.py"))
+    if family and ((root / family).is_dir() or (root / f"{family}.py").is_file()):
+        sources = {*root.glob("*.py"), *root.glob("random/*.py"), *root.glob(f"{family}/*.py")}
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in sorted(sources):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -51,7 +58,8 @@ class CheckedCache(caching.NullCache):
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         key = hashlib.sha256(f"{signature} {codegen.magic_tuple()}".encode()).hexdigest()[:16]
-        return cache_folder() / f"{self._name}-{key}.nbc"
+        family = self._name.removeprefix(f"{__package__}.").partition(".")[0]
+        return cache_folder(family) / f"{self._name}-{key}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
