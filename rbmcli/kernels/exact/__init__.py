@@ -1,4 +1,4 @@
-"""Exact draws of reflected Brownian motion. docs/exact-sampling.md gives the argument.
+"""Exact draws of reflected Brownian motion. docs/background/exact-sampling.md gives the argument.
 
 Each module builds on those above it:
 

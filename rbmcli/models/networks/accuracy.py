@@ -1,4 +1,4 @@
-"""How far the Brownian model can be trusted at each station. docs/networks.md has the evidence."""
+"""How far the Brownian model can be trusted at each station. The manual has the evidence."""
 
 from __future__ import annotations
 
