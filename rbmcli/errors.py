@@ -33,12 +33,16 @@ class SpecError(ValueError):
 
     def under(self, *parents: str | int) -> SpecError:
         """The same error, seen from further up the spec."""
-        return SpecError(self.problem, self.remedy, (*parents, *self.key), self.place)
+        return type(self)(self.problem, self.remedy, (*parents, *self.key), self.place)
 
     def __str__(self) -> str:
         key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in self.key)
         message = ": ".join(str(part) for part in (self.place, key, self.problem) if part)
         return f"{message}. {self.remedy}." if self.remedy else f"{message}."
+
+
+class Unstable(SpecError):
+    """A steady state was asked of a model that has none."""
 
 
 class RunError(RuntimeError):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from rbmcli.errors import SpecError, excerpt, listed
 from rbmcli.formula import shapes
 from rbmcli.formula.evaluate import evaluate
 from rbmcli.formula.parser import parse
-from rbmcli.formula.tree import PATH_FUNCTIONS, TIME, Node, variables
+from rbmcli.formula.tree import PATH_FUNCTIONS, TIME, Node, variables, with_constants
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,12 @@ class Measure:
     """Where the task has several times, this row's."""
 
 
-def state_measures(text: str, name: str | None, dim: int) -> list[Measure]:
+def state_measures(
+    text: str, name: str | None, dim: int, constants: Mapping[str, float] | None = None
+) -> list[Measure]:
     """The rows that a formula in the state stands for: one per coordinate if `y` stands free in it."""
-    formula = parse(
-        text, dict.fromkeys(["y", *(f"y{i + 1}" for i in range(dim)), TIME.name]), (), PATH_FUNCTIONS
-    )
+    names = dict.fromkeys(["y", *(f"y{i + 1}" for i in range(dim)), TIME.name, *(constants or ())])
+    formula = with_constants(parse(text, names, (), PATH_FUNCTIONS), constants or {})
     if shapes.STATE not in shapes.free_variables(formula):
         return [Measure(name or text, formula)]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -59,6 +59,11 @@ def substitute(node: Node, replace: Callable[[Variable], Node]) -> Node:
     if isinstance(node, Apply):
         return Apply(node.operator, tuple(substitute(a, replace) for a in node.arguments))
     return replace(node) if isinstance(node, Variable) else node
+
+
+def with_constants(node: Node, constants: Mapping[str, float]) -> Node:
+    """The formula with numbers in place of the names that stand for them."""
+    return substitute(node, lambda name: Constant(constants[name.name]) if name.name in constants else name)
 
 
 def reduces_coordinates(node: Node) -> bool:

@@ -13,11 +13,11 @@ from rbmcli.errors import SpecError, excerpt
 from rbmcli.estimators.stream import Stream
 from rbmcli.formula.algebra import ONE, build, total
 from rbmcli.formula.derivative import derivatives
-from rbmcli.formula.tree import Node, Variable
+from rbmcli.formula.tree import TIME, Node, Variable
 from rbmcli.kernels.diffusions.stepping import advance
 from rbmcli.kernels.lanes import LANES, aligned_zeros
 from rbmcli.kernels.random.normals import SEED_WORDS, draw
-from rbmcli.models.diffusions.diffusion import TIME, Coefficient, Diffusion
+from rbmcli.models.diffusions.diffusion import Coefficient, Diffusion
 from rbmcli.models.program import Program
 
 Scheme = Literal["euler", "milstein"]

@@ -10,11 +10,10 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.errors import Key, listed
 from rbmcli.formula.algebra import fold, reads
+from rbmcli.formula.functions import FUNCTIONS
 from rbmcli.formula.shapes import coordinate
-from rbmcli.formula.tree import COMPARISONS, Apply, Constant, Node, Variable
+from rbmcli.formula.tree import JUMPS, TIME, Apply, Constant, Node, Variable
 from rbmcli.models.program import Program
-
-TIME = Variable("t")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ class Diffusion:
 
     def may_jump(self, entries: list[Coefficient]) -> bool:
         """Whether a comparison may make one of them discontinuous in the state."""
-        return any(self.coordinates(e) and not self._reads[e].isdisjoint(COMPARISONS) for e in entries)
+        return any(self.coordinates(e) and not self._reads[e].isdisjoint(JUMPS) for e in entries)
 
     @cached_property
     def smooth(self) -> bool:
@@ -127,5 +126,6 @@ def _is_smooth(node: Node, inside: list[bool]) -> bool:
         case Apply("^", (_, Constant(power))):
             return power.is_integer() and all(inside)
         case Apply(operator):
-            return operator in ("+", "-", "*", "/", "exp", "sin", "cos") and all(inside)
+            plain = FUNCTIONS[operator].smooth if operator in FUNCTIONS else operator in ("+", "-", "*", "/")
+            return plain and all(inside)
     return True

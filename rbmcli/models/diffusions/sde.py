@@ -12,12 +12,13 @@ from pydantic import BeforeValidator, model_validator
 from rbmcli.errors import Key, SpecError, excerpt
 from rbmcli.formula import shapes
 from rbmcli.formula.algebra import is_zero, primitive
-from rbmcli.formula.measures import Measures
+from rbmcli.formula.measures import Measure, Measures, state_measures
 from rbmcli.formula.parser import parse
-from rbmcli.formula.tree import Node, reduces_coordinates, walk
+from rbmcli.formula.tree import TIME, Node, reduces_coordinates, walk, with_constants
 from rbmcli.models.base import STEADY, Description, Model
 from rbmcli.models.diffusions import closed_forms
-from rbmcli.models.diffusions.diffusion import TIME, Coefficient, Diffusion
+from rbmcli.models.diffusions.diffusion import Coefficient, Diffusion
+from rbmcli.models.diffusions.params import Params, misspelt
 
 MOST_COORDINATES = 100
 
@@ -54,6 +55,8 @@ class Sde(Model):
     """A formula; a list, with a Brownian motion per coordinate; or rows, with a column per motion."""
     start: Start = 0.0
     """The state at time 0: a number or a list."""
+    params: Params | None = None
+    """Named numbers, such as `{sigma: 0.2}`, for use in the formulas and the measures."""
 
     @property
     def dimension(self) -> int:
@@ -111,14 +114,17 @@ class Sde(Model):
                 yield self._coefficient(value, key, row, row)
 
     def _coefficient(self, text: str, key: Key, row: int, noise: int | None = None) -> Coefficient:
-        names = ["y", TIME.name, *(f"y{i + 1}" for i in range(self.dimension))]
+        names = ["y", TIME.name, *(f"y{i + 1}" for i in range(self.dimension)), *(self.params or ())]
         try:
-            parsed = parse(text, names)
+            parsed = with_constants(parse(text, names), self.params or {})
             _refuse_nested_reductions(parsed)
         except SpecError as error:
             raise error.under(*key) from None
         own = shapes.substitute_free(parsed, {shapes.STATE: shapes.coordinate(row)})
         return Coefficient(primitive(own, self.dimension), text, key, row, noise)
+
+    def measure_rows(self, text: str, name: str | None) -> list[Measure]:
+        return state_measures(text, name, self.dimension, self.params)
 
     def default_estimators(self, time: float) -> list[str]:
         return ["euler" if time == STEADY else "adaptive-mlmc"]
@@ -134,7 +140,7 @@ class Sde(Model):
     def warnings(self) -> list[str]:
         if self.diffusion().stuck:
             return ["The drift and volatility are 0 at the start, so the process stays there. Check `start`."]
-        return []
+        return misspelt(self.params or {}, str([self.drift, self.volatility]))
 
 
 def _refuse_nested_reductions(formula: Node) -> None:

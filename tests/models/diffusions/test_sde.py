@@ -31,6 +31,12 @@ INTEGRATED = {"drift": ["y2", 0], "volatility": [0, 1]}
         ({**REVERTING, "volatility": "y"}, "y", 0.5, 1 + 2 / math.e),
         ({**REVERTING, "volatility": "y"}, "y^2", 0.5, None),
         ({"drift": 0, "volatility": "y^2", "start": 1}, "y", 1, None),
+        (
+            {**GEOMETRIC, "drift": "r * y", "params": {"r": 0.05, "k": 1}},
+            "exp(-r) * pos(y - k)",
+            1,
+            0.104505836,
+        ),
         ({"drift": "t", "volatility": 1}, "y", 1, None),
     ],
 )
@@ -51,6 +57,9 @@ def test_closed_forms(keys, measure, time, truth):
         ("drift: [0, 0], volatility: [1, 1, 1]", "model.volatility: it has 3 entries"),
         ("drift: [0, 0], volatility: [[1, 0], [1]]", "model.volatility.2: this row differs"),
         ("drift: 0, volatility: 1, start: [0, y]", "model.start.2"),
+        ("drift: 0, volatility: 1, params: {y2: 1}", "model.params.y2: 'y2' already has a meaning"),
+        ("drift: 0, volatility: 1, params: {a-b: 1}", "cannot use the name 'a-b'"),
+        ("drift: 0, volatility: 1, params: {a: b}", "model.params.a"),
         ("drift: log(y), volatility: 1", "'log(y)' is -inf at the start, y = 0"),
         ("drift: 0, volatility: 1 / 0", "is inf at the start"),
         ("drift: sum(y * sum(y * sum(y))), volatility: 1", "nest more than two deep"),
@@ -67,3 +76,10 @@ def test_bad_input_is_named(rbm, write, keys, message):
 def test_a_process_that_cannot_move_is_pointed_out():
     assert "Check `start`" in Sde(drift="0.05 * y", volatility="0.2 * y").warnings()[0]
     assert not Sde(**GEOMETRIC).warnings()
+
+
+def test_a_misspelt_parameter_is_pointed_out():
+    assert (
+        "'sigma' was meant" in Sde(drift=0, volatility="sigma", params={"sigma": 1, "sigm": 2}).warnings()[0]
+    )
+    assert not Sde(drift=0, volatility="sigma", params={"sigma": 1, "strike": 2}).warnings()
