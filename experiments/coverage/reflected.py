@@ -37,19 +37,19 @@ def _product_form(dim: int, seed: int) -> Case:
     model = models.random_product_form(dim, seed)
     first, *_, last = _product_form_means(model)
     tails = {"tail": f"y1 > {3 * first}", "body": f"y{dim} > {last / 10}"}
-    return _case(f"random product form {seed}, d = {dim}", model, ["y", "y1 * y2", "max(y)", tails], "10%")
+    return _case(f"random product form {seed}, d = {dim}", model, ["y", "y1 * y2", "max(y)", tails], "4%")
 
 
 _LOPSIDED = models.random_product_form(3, 4)
 
 CASES = [
-    _case("one dimension", _ONE, ["y", "y^2", "y > 0.02", "y > 2"], "8%"),
-    _case("one dimension, rare tail", _ONE, ["y > 3.5"], "50%"),
-    _case("symmetric, d = 10", {"kind": "symmetric", "dim": 10}, ["y", "max(y)", "min(y)", "y1 > 1"], "6%"),
+    _case("one dimension", _ONE, ["y", "y^2", "y > 0.02", "y > 2"]),
+    _case("one dimension, rare tail", _ONE, ["y > 4.5"], "30%"),
+    _case("symmetric, d = 10", {"kind": "symmetric", "dim": 10}, ["y", "max(y)", "min(y)", "y1 > 1"]),
     _case("symmetric, d = 10, one mean", {"kind": "symmetric", "dim": 10}, ["y1"], "1%"),
     _case("symmetric, d = 200", {"kind": "symmetric", "dim": 200}, ["y"], 0.02),
     _case("symmetric, r = 0.2, rho = 0.5", models.CORNERED, ["y"]),
-    _case("symmetric, r = 0.2, rho = 0.5, mean(y)", models.CORNERED, ["mean(y)"], "1.5%"),
+    _case("symmetric, r = 0.2, rho = 0.5, mean(y)", models.CORNERED, ["mean(y)"], "1%"),
     _case(
         "symmetric, r = 0.9, rho = 0.9", {"kind": "symmetric", "dim": 2, "r": 0.9, "rho": 0.9}, ["y"], "5%"
     ),
@@ -57,14 +57,14 @@ CASES = [
     _case("symmetric, r = 0.8, rho = -0.2", {"kind": "symmetric", "dim": 2, "r": 0.8, "rho": -0.2}, ["y"]),
     _case("symmetric, r = 0.3, rho = -0.9", {"kind": "symmetric", "dim": 2, "r": 0.3, "rho": -0.9}, ["y"]),
     _case(
-        "Harrison's tandem", models.HARRISON_TANDEM, ["y", "y^2", "y1 * y2", "y1 + y2 > 1", "y2 > 3"], "6%"
+        "Harrison's tandem", models.HARRISON_TANDEM, ["y", "y^2", "y1 * y2", "y1 + y2 > 1", "y2 > 3"], "3%"
     ),
     _case("symmetric, singular, rho = -1", {"kind": "symmetric", "dim": 2, "r": 0.5, "rho": -1}, ["y"], "3%"),
     _case("symmetric, singular, rho = 1", {"kind": "symmetric", "dim": 3, "r": 0.2, "rho": 1}, ["y"], "4%"),
     _case("symmetric, strong feedback", {"kind": "symmetric", "dim": 2, "beta": 0.05}, ["y"], "6%"),
     _case("Harrison's tandem, tight", models.HARRISON_TANDEM, ["y2"], "0.5%"),
-    _case("Harrison's tandem, near the face", models.HARRISON_TANDEM, ["y2 < 0.05", "y1 + y2 < 0.2"], "10%"),
-    _case("Dai-Zhang line, d = 30", models.dai_zhang_line(30), ["y"], "8%"),
+    _case("Harrison's tandem, near the face", models.HARRISON_TANDEM, ["y2 < 0.05", "y1 + y2 < 0.2"], "5%"),
+    _case("Dai-Zhang line, d = 30", models.dai_zhang_line(30), ["y"], "5%"),
     _product_form(2, 1),
     _product_form(4, 2),
     _product_form(8, 3),
@@ -79,7 +79,7 @@ CASES = [
         {"y1 + y2 < 0.2": _steady_truth(models.HARRISON_TANDEM, "y1 + y2 < 0.2")},
     ),
     _long_after("r = 0.2, rho = 0.5 at a late time", models.CORNERED, [1 / 3] * 5, "5%"),
-    _long_after("random product form at a late time", _LOPSIDED, _product_form_means(_LOPSIDED), "8%"),
+    _long_after("random product form at a late time", _LOPSIDED, _product_form_means(_LOPSIDED), "4%"),
     _case("M/G/1", models.line([0.7], service_scv=4), ["wait"]),
     _case(
         "random Jackson network", models.random_network(5, 1, (0.4, 0.85)), ["wait", "total_sojourn"], "4%"
