@@ -24,8 +24,8 @@ schema: .venv/.base  ## After changing a model's keys, an estimator's options or
 bench: .venv/.bench  ## Run it on an idle machine. ONLY=kernels picks one benchmark
 	$(BIN)/python -m experiments.benchmarks $(ONLY)
 
-coverage: .venv/.base  ## ONLY=reflected picks one family
-	$(BIN)/python -m experiments.coverage $(ONLY)
+coverage: .venv/.base  ## ONLY=reflected picks one family, SEED=7 the random models, SHORT=1 the short form
+	$(BIN)/python -m experiments.coverage $(ONLY) $(if $(SEED),--seed $(SEED)) $(if $(SHORT),--short)
 
 exactness: .venv/.base
 	$(BIN)/python -m experiments.exactness

@@ -1,4 +1,4 @@
-"""Finite chains, against their stationary vectors."""
+"""Finite chains, against powers of their matrices."""
 
 import numpy as np
 
@@ -40,3 +40,39 @@ CASES = [
         "periodic chain": ehrenfest(5),
     }.items()
 ]
+
+
+def _lopsided_chain(rng: np.random.Generator, size: int) -> Array:
+    """Its chances span four orders of magnitude, so that some states are rare."""
+    weights = random_chain(size, rng.integers(2**32)) * 10 ** rng.uniform(-4, 0, (size, size))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _long_run(matrix: Array, start: int) -> Array:
+    power = (matrix + np.eye(len(matrix))) / 2
+    for _ in range(80):
+        power = power @ power
+        power /= power.sum(axis=1, keepdims=True)
+    return power[start]
+
+
+def _costed(name: str, rng: np.random.Generator, matrix: Array, start: int, time: int | None) -> Case:
+    """Costs span many magnitudes. A rare state costs more, up to what leaves the variance affordable."""
+    law = _long_run(matrix, start) if time is None else np.linalg.matrix_power(matrix, time)[start]
+    costs = 10 ** rng.uniform(-1, 0.5, len(law)) * np.maximum(law, 1e-12) ** -rng.uniform(0.2, 0.6)
+    costs = np.minimum(costs, 10 / np.sqrt(np.maximum(law, 1e-12))) * 10 ** rng.uniform(-3, 3)
+    cost = " + ".join(f"{value!r} * (y == {state + 1})" for state, value in enumerate(costs.tolist()))
+    spec = {
+        "model": {"kind": "markov", "transition": matrix.tolist(), "start": start + 1},
+        "time": time or "steady",
+        "measures": {"cost": cost, "state": "y"},
+    }
+    return Case(name, spec, {"cost": law @ costs, "state": law @ np.arange(1, len(law) + 1)})
+
+
+def costly_states(rng: np.random.Generator) -> Case:
+    size, time = int(rng.integers(3, 12)), int(rng.integers(2, 30)) if rng.random() < 0.3 else None
+    return _costed(f"{size} states, time {time or 'steady'}", rng, _lopsided_chain(rng, size), 0, time)
+
+
+GENERATORS = [costly_states]
