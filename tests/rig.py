@@ -70,10 +70,10 @@ class Processes:
     def __init__(self, folder):
         self.folder, self.started = folder, []
 
-    def python(self, *arguments, env=(), **options):
+    def python(self, *arguments, env=(), executable=sys.executable, **options):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "cwd": self.folder, **options}
         environment = {"PYTHONPATH": search_path(), **os.environ, **dict(env)}
-        command = [sys.executable, *map(str, arguments)]
+        command = [executable, *map(str, arguments)]
         self.started.append(subprocess.Popen(command, env=environment, text=True, **options))
         return self.started[-1]
 

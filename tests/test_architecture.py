@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -19,13 +20,47 @@ def layer_of(path):
     return path.relative_to(ROOT).with_suffix("").parts[1]
 
 
-def imported_layers(path):
+def imported_names(path):
+    """Every import counts, those inside functions and under TYPE_CHECKING too."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             assert not getattr(node, "level", 0), f"{path} has a relative import"
-            names = (f"{prefix}{alias.name}".split(".") for alias in node.names)
-            yield from (name[1] for name in names if name[0] == "rbmcli" and len(name) > 1)
+            yield from (f"{prefix}{alias.name}" for alias in node.names)
+
+
+def imported_layers(path):
+    names = (name.split(".") for name in imported_names(path))
+    return [name[1] for name in names if name[0] == "rbmcli" and len(name) > 1]
+
+
+def import_cycle(root, package):
+    """Modules that import each other in a ring, or None."""
+    modules = {
+        ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in sorted((root / package).rglob("*.py"))
+    }
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imported_names(path)}
+        for module, path in modules.items()
+    }
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_files_import_each_other():
+    assert import_cycle(ROOT, "rbmcli") is None
+
+
+def test_a_cycle_is_seen_however_it_is_written(tmp_path):
+    (package := tmp_path / "ring").mkdir()
+    (package / "a.py").write_text("from ring import b")
+    (package / "b.py").write_text("import ring.c")
+    (package / "c.py").write_text("def late():\n    from ring.a import name")
+    assert set(import_cycle(tmp_path, "ring")) == {"ring.a", "ring.b", "ring.c"}
 
 
 def test_imports_go_one_way():

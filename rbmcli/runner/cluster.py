@@ -11,6 +11,7 @@ import queue
 import threading
 import uuid
 import warnings
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -21,7 +22,8 @@ from rbmcli.estimators.base import Estimator
 from rbmcli.estimators.stream import Cancelled
 from rbmcli.runner import remote
 from rbmcli.runner.batches import Batch
-from rbmcli.runner.executors import T, Work
+from rbmcli.runner.work import T, Work
+from rbmcli.spec.shelf import without_caches
 
 _log = logging.getLogger(__name__)
 CONNECT_SECONDS = 10.0
@@ -30,19 +32,9 @@ _WATCH_SECONDS = 0.25
 # A second batch waits at each thread while the first one's result travels.
 _BATCHES_PER_THREAD = 2
 _PARCELS_KEPT = 64
-
-
-def _remote_entry() -> Callable[..., bytes]:
-    """A local function travels by value, so a worker without the package can still say so."""
-
-    def rbm_batch(*arguments: Any) -> bytes:
-        try:
-            from rbmcli.runner.remote import run
-        except ImportError:
-            return b""
-        return run(*arguments)
-
-    return rbm_batch
+# Sent as text. A function would travel either as bytecode, which crashes another version of Python, or by
+# name, which a scheduler without rbmcli could not unpack.
+_ENTRY = "__import__('importlib').import_module('rbmcli.runner.remote').run(*arguments)"
 
 
 @dataclass(frozen=True)
@@ -55,15 +47,16 @@ class Cluster:
     """An `Executor`. Dask runs a lost worker's batches again, and each result is delivered once."""
 
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address, self._entry = client, address, _remote_entry()
+        self._client, self._address = client, address
         self._threads = 0
+        self._checked: set[str] = set()
         self._sent: dict[Any, _Sent] = {}
         self._lock = threading.Lock()
         self._answered: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._closed = threading.Event()
-        self._lost = False
+        self._failure: RunError | None = None
         self._parcel = functools.lru_cache(_PARCELS_KEPT)(self._send_parcel)
-        self._parcels_of = functools.lru_cache(_PARCELS_KEPT)(self._pack)
+        self._parcels: weakref.WeakKeyDictionary[Estimator[Any, Any], Any] = weakref.WeakKeyDictionary()
 
     @property
     def slots(self) -> int:
@@ -76,11 +69,15 @@ class Cluster:
             while not self._threads:
                 self._closed.wait(_WATCH_SECONDS)
                 self._count_threads(before=0)
-            answers = self._client.run(self._entry, remote.software(), on_error="ignore")
+            answers = self._client.run(eval, _ENTRY, {"arguments": [remote.software()]}, on_error="return")
+        except RunError:
+            raise
         except Exception:
             raise self._loss() from None
         for answer in answers.values():
-            if isinstance(error := _unpack(answer), Exception):
+            if isinstance(answer, ImportError):
+                raise _not_installed(answer)
+            if isinstance(answer, bytes) and isinstance(error := pickle.loads(answer), Exception):
                 raise error
         for loop in (self._watch, self._collect):
             threading.Thread(target=loop, name="rbm-cluster", daemon=True).start()
@@ -97,23 +94,27 @@ class Cluster:
         order = pickle.dumps((work, batch))
         # A key of its own, or Dask would merge this batch with an equal one.
         key = f"batch-{uuid.uuid4().hex}"
-        sent = self._submit(self._entry, remote.software(), *self._parcels_of(estimator), order, key=key)
+        arguments = [remote.software(), *self._parcels_of(estimator), order]
+        sent = self._submit(eval, _ENTRY, {"arguments": arguments}, key=key)
         result: Future[T] = Future()
         with self._lock:
-            if self._lost:
-                raise self._loss()
+            if self._failure:
+                raise self._failure
             self._sent[sent] = _Sent(result, cancelled)
         sent.add_done_callback(self._answered.put)
         return result
 
-    def _pack(self, estimator: Estimator[Any, Any]) -> tuple[Any, Any]:
-        return self._parcel(pickle.dumps(estimator.model)), self._parcel(remote.pack_method(estimator))
+    def _parcels_of(self, estimator: Estimator[Any, Any]) -> list[Any]:
+        if estimator not in self._parcels:
+            contents = pickle.dumps(without_caches(estimator.model)), remote.pack_method(estimator)
+            self._parcels[estimator] = [self._parcel(content) for content in contents]
+        return self._parcels[estimator]
 
     def _send_parcel(self, content: bytes) -> Any:
         # As a task, which the scheduler keeps. Scattered data would die with the worker that held it.
         return self._submit(bytes, content, key=f"parcel-{hashlib.sha256(content).hexdigest()[:32]}")
 
-    def _submit(self, function: Callable[..., bytes], *arguments: Any, key: str) -> Any:
+    def _submit(self, function: Callable[..., Any], *arguments: Any, key: str) -> Any:
         try:
             return self._client.submit(function, *arguments, key=key)
         except Exception:
@@ -123,9 +124,19 @@ class Cluster:
 
     def _count_threads(self, before: int) -> None:
         cores = self._client.sync(self._client.scheduler.ncores, callback_timeout=SILENCE_SECONDS)
+        if cores.keys() - self._checked:
+            self._check_pythons()
+            self._checked = set(cores)
         self._threads = sum(cores.values())
         if before and not self._threads:
             _log.warning("The scheduler at %s has no workers. Waiting for one.", self._address)
+
+    def _check_pythons(self) -> None:
+        """Dask itself answers this, so it works for any Python, with or without rbmcli."""
+        ask = functools.partial(self._client.scheduler.broadcast, msg={"op": "versions"}, on_error="ignore")
+        for versions in self._client.sync(ask, callback_timeout=SILENCE_SECONDS).values():
+            found = ".".join(versions["host"]["python"].split(".")[:2])
+            remote.check_same({"Python": remote.software()["Python"]}, {"Python": found})
 
     def _watch(self) -> None:
         """Follows workers as they come and go, withdraws unwanted batches, and notices a lost scheduler."""
@@ -137,8 +148,8 @@ class Cluster:
                 for sent in unwanted:
                     self._settle(sent, Cancelled())
                     sent.release()
-        except Exception:
-            self._fail()
+        except Exception as error:
+            self._fail(error if isinstance(error, RunError) else self._loss())
 
     def _collect(self) -> None:
         from distributed import KilledWorker
@@ -147,15 +158,25 @@ class Cluster:
             if sent not in self._sent:
                 continue
             try:
-                self._settle(sent, _unpack(sent.result()))
+                self._settle(sent, pickle.loads(sent.result()))
             except KilledWorker:
                 problem = "several workers died on the same batch"
                 self._settle(sent, RunError(f"{problem}. Give them more memory, then run the command again."))
             except Exception as error:
                 if sent.status == "error":
-                    self._settle(sent, RunError(f"the cluster could not run a batch: {error!r}"))
+                    self._settle(sent, self._explain(error))
                 elif sent in self._sent:
-                    self._fail()
+                    self._fail(self._loss())
+
+    def _explain(self, error: Exception) -> RunError:
+        """A worker that has only just joined may fail a batch before `_watch` has seen its Python."""
+        try:
+            self._check_pythons()
+        except Exception as cause:
+            return cause if isinstance(cause, RunError) else self._loss()
+        if isinstance(error, ImportError):
+            return _not_installed(error)
+        return RunError(f"the cluster could not run a batch: {error!r}")
 
     def _settle(self, sent: Any, answer: Any) -> None:
         with self._lock:
@@ -163,11 +184,11 @@ class Cluster:
         if entry is not None:
             (entry.result.set_exception if isinstance(answer, Exception) else entry.result.set_result)(answer)
 
-    def _fail(self) -> None:
+    def _fail(self, failure: RunError) -> None:
         with self._lock:
-            self._lost, waiting = True, list(self._sent)
+            self._failure, waiting = failure, list(self._sent)
         for sent in waiting:
-            self._settle(sent, self._loss())
+            self._settle(sent, failure)
 
     def _loss(self) -> RunError:
         return RunError(
@@ -176,10 +197,8 @@ class Cluster:
         )
 
 
-def _unpack(answer: bytes) -> Any:
-    if not answer:
-        return RunError("a worker cannot import rbmcli. Install the same version on every worker.")
-    return pickle.loads(answer)
+def _not_installed(error: ImportError) -> RunError:
+    return RunError(f"a worker cannot import rbmcli ({error}). Install the same version on every worker.")
 
 
 @contextlib.contextmanager
@@ -223,7 +242,7 @@ def _quiet_dask() -> Iterator[None]:
         log.setLevel(logging.CRITICAL + 1)
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+            warnings.filterwarnings("ignore", "Sending large graph|Mismatched versions found")
             yield
     finally:
         for log, level in zip(logs, levels, strict=True):

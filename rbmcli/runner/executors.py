@@ -6,26 +6,14 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from rbmcli.estimators.base import Estimator
 from rbmcli.runner.batches import Batch
-
-T = TypeVar("T")
-Work = Callable[[Estimator[Any, Any], Batch, Callable[[], bool]], T]
-"""A module-level function of an estimator, a batch, and a test for whether the batch is still wanted."""
-
-
-class Executor(Protocol):
-    @property
-    def slots(self) -> int:
-        """How many batches to keep submitted."""
-
-    def submit(
-        self, work: Work[T], estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable[[], bool]
-    ) -> Future[T]: ...
+from rbmcli.runner.cluster import open_cluster
+from rbmcli.runner.work import Executor, T, Work
 
 
 class Threads:
@@ -53,6 +41,4 @@ def open_executor(workers: int | None, scheduler: str | None = None) -> Iterator
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
             yield Threads(pool, workers)
         else:
-            from rbmcli.runner.cluster import open_cluster
-
             yield stack.enter_context(open_cluster(scheduler))

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from rbmcli.errors import RunError, SpecError
 from rbmcli.estimators.base import Estimator
 from rbmcli.estimators.stream import Cancelled
+from rbmcli.spec.shelf import without_caches
 from rbmcli.version import VERSION
 
 _BUILDING = threading.Lock()
@@ -51,7 +52,7 @@ def _plugin_versions(*plugins: type) -> dict[str, str]:
 def run(wanted: dict[str, str], model: bytes = b"", method: bytes = b"", order: bytes = b"") -> bytes:
     """The pickled result of one batch, or the error that it ended with. With no order, only the check."""
     try:
-        _check_same(wanted, software())
+        check_same(wanted, software())
         if not order:
             return pickle.dumps(None)
         with _BUILDING:
@@ -64,7 +65,8 @@ def run(wanted: dict[str, str], model: bytes = b"", method: bytes = b"", order: 
         return pickle.dumps(RunError(f"a batch failed on a worker:\n{traceback.format_exc()}"))
 
 
-def _check_same(wanted: dict[str, str], found: dict[str, str]) -> None:
+def check_same(wanted: dict[str, str], found: dict[str, str]) -> None:
+    """Raise `RunError` naming both versions of whatever differs on a worker."""
     if differences := [f"{n} {found.get(n)}, not {wanted[n]}" for n in wanted if found.get(n) != wanted[n]]:
         raise RunError(
             f"version mismatch: a worker has {'; '.join(differences)}. "
@@ -75,7 +77,8 @@ def _check_same(wanted: dict[str, str], found: dict[str, str]) -> None:
 def pack_method(estimator: Estimator[Any, Any]) -> bytes:
     """All of an estimator but its model, which many tasks may share."""
     versions = _plugin_versions(type(estimator), type(estimator.model))
-    return pickle.dumps((type(estimator), estimator.time, estimator.measures, estimator.options, versions))
+    measures = without_caches(estimator.measures)
+    return pickle.dumps((type(estimator), estimator.time, measures, estimator.options, versions))
 
 
 @functools.lru_cache(maxsize=8)
@@ -85,7 +88,7 @@ def _estimator(packed_model: bytes, method: bytes) -> Estimator[Any, Any]:
         estimator_type, time, measures, options, versions = pickle.loads(method)
     except (ImportError, AttributeError) as error:
         raise RunError(f"a worker lacks a plugin ({error}). Install it on every worker.") from None
-    _check_same(versions, _plugin_versions(estimator_type, type(model)))
+    check_same(versions, _plugin_versions(estimator_type, type(model)))
     threadpool_limits(1, "blas")
     return estimator_type(model, time, measures, options)
 
