@@ -49,6 +49,15 @@ def too_large(place: Place) -> SpecError:
     return SpecError(problem, "Use a smaller model", place=place)
 
 
+def check_titles(count: int, headings: Place) -> None:
+    """Refuse headings that stand below `count` filled rows, if that is too many."""
+    if count > limits.TITLE_ROWS:
+        problem = (
+            f"these headings have {count:,} rows of titles above them, and the limit is {limits.TITLE_ROWS}"
+        )
+        raise SpecError(problem, "Delete some, or move them below the table", place=headings)
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 

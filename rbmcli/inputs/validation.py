@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from rbmcli.errors import Key, SpecError, excerpt, suggest
-from rbmcli.inputs.yaml_reader import plain_scalar
+from rbmcli.inputs.scalars import plain_scalar
 
 T = TypeVar("T", bound=BaseModel)
 

@@ -11,26 +11,19 @@ import yaml
 from rbmcli import limits
 from rbmcli.errors import Key, Place, SpecError, excerpt
 from rbmcli.inputs.located import LocatedDict, LocatedList
+from rbmcli.inputs.scalars import Spelt, plain_scalar
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_INTEGER = re.compile(r"[-+]?[0-9]{1,100}(_[0-9]{3}){0,30}")
-_FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
-_NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
 _UNFIT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
 # Long text counts as several values, so that aliases cannot multiply it without limit either.
 _CHARACTERS_PER_VALUE = 64
-
-
-def plain_scalar(text: str) -> Any:
-    """An unquoted value. Under YAML 1.1, which PyYAML follows, 1e-2 is text, 010 is 8 and `no` is false."""
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    if _FLOAT.fullmatch(text):
-        return float(text)
-    return float(text.replace(".", "")) if _NOT_FINITE.fullmatch(text) else text
+_IDLE_TABS = re.compile(r"^ *\t[ \t]*(?=#|$)", re.MULTILINE)
+_QUOTED_OR_COMMENT = re.compile(r"""#.*|"[^"\n]*"|'[^'\n]*'""")
+_BLOCK_ENTRY = re.compile(r"\n *-\s")
+_TOO_MANY = (
+    f"there are over {limits.YAML_VALUES:,} values, counting those that aliases repeat",
+    "Put large matrices in files",
+)
 
 
 def read_yaml(text: str, source: str, numbered: bool = True) -> Any:
@@ -39,7 +32,11 @@ def read_yaml(text: str, source: str, numbered: bool = True) -> Any:
         place = Place(source, text.count("\n", 0, unfit.start()) + 1 if numbered else None)
         raise SpecError(f"the character {unfit[0]!a} cannot be read", "Remove it", place=place)
     # Text copied from a web page has no-break spaces, which YAML would take for letters.
-    builder = _Builder(yaml.parse(text.replace("\xa0", " "), Loader=_LOADER), source, numbered)
+    text = text.replace("\xa0", " ")
+    text = _IDLE_TABS.sub("", text) if "\t" in text else text
+    if _surely_too_long(text):
+        raise SpecError(*_TOO_MANY, place=Place(source))
+    builder = _Builder(yaml.parse(text, Loader=_LOADER), source, numbered)
     try:
         return builder.document()
     except yaml.YAMLError as error:
@@ -52,6 +49,14 @@ def read_yaml(text: str, source: str, numbered: bool = True) -> Any:
             mark = error.context_mark
             remedy = "Close the bracket, and put quotes around text with brackets or colons"
         raise SpecError(f"this is not valid YAML ({problem})", remedy, place=builder.place(mark)) from None
+
+
+def _surely_too_long(text: str) -> bool:
+    """Counting a million separators takes a moment, where building a million values takes seconds."""
+    if len(text) <= limits.YAML_VALUES:
+        return False
+    bare = _QUOTED_OR_COMMENT.sub("", text)
+    return bare.count(",") + len(_BLOCK_ENTRY.findall(bare)) > limits.YAML_VALUES
 
 
 class _Builder:
@@ -80,8 +85,7 @@ class _Builder:
         if depth > limits.YAML_DEPTH:
             raise self.error(event, key[:3], f"values nest over {limits.YAML_DEPTH} deep", "Flatten the spec")
         if self.values > limits.YAML_VALUES:
-            problem = f"there are over {limits.YAML_VALUES:,} values, counting those that aliases repeat"
-            raise self.error(event, key[:2], problem, "Put large matrices in files")
+            raise self.error(event, key[:2], *_TOO_MANY)
 
     def value(self, event: Any, key: Key) -> Any:
         if isinstance(event, yaml.AliasEvent):
@@ -122,9 +126,28 @@ class _Builder:
             if (name := event.value) in entries:
                 problem = f"this key is repeated (first at {entries.places[name]})"
                 raise self.error(event, (*key, name), problem, "Keep one of the two")
-            entries.put(name, self.value(next(self.events), (*key, name)), self.place(event.start_mark))
-        if isinstance(entries.get("<<"), LocatedDict):
-            merged = entries.pop("<<")
-            for name in [name for name in merged if name not in entries]:
-                entries.put(name, merged[name], merged.places[name])
-        return entries
+            written = next(self.events)
+            value = self.value(written, (*key, name))
+            if name == "name" and key and isinstance(key[-1], int):
+                value = _entry_name(value, written)
+            entries.put(name, value, self.place(event.start_mark))
+        return _merged(entries, key) if "<<" in entries else entries
+
+
+def _entry_name(value: Any, event: Any) -> Any:
+    """The entries of a list go by their names, and a name is the text that was typed."""
+    if isinstance(value, bool) and isinstance(event, yaml.ScalarEvent):
+        return event.value
+    return str(value) if isinstance(value, Spelt) else value
+
+
+def _merged(entries: LocatedDict, key: Key) -> LocatedDict:
+    """With the mappings under `<<` taken in. The mapping's own keys win, and then the earlier mapping's."""
+    written = entries.pop("<<")
+    for source in written if isinstance(written, list) else [written]:
+        if not isinstance(source, LocatedDict):
+            problem, remedy = f"{excerpt(source)} cannot be merged", "Give a mapping, or a list of mappings"
+            raise SpecError(problem, remedy, (*key, "<<"), entries.places["<<"])
+        for name in [name for name in source if name not in entries]:
+            entries.put(name, source[name], source.places[name])
+    return entries

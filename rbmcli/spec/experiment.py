@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from rbmcli import limits
 from rbmcli.errors import Place, SpecError, listed, suggest
 from rbmcli.inputs.located import LocatedDict, from_python, locate, shallow_copy
+from rbmcli.inputs.scalars import unspelt
 from rbmcli.inputs.text import read_text
 from rbmcli.inputs.validation import validate
 from rbmcli.inputs.yaml_reader import read_yaml
@@ -22,6 +23,7 @@ from rbmcli.spec.estimators import default_estimator, fit, with_estimator_mappin
 from rbmcli.spec.measures import read_measures
 from rbmcli.spec.overrides import Override, overridden
 from rbmcli.spec.schema import Spec
+from rbmcli.spec.shelf import Shelf
 from rbmcli.spec.task import Goal, Question, Task, digest
 
 Source = str | PathLike[str] | Mapping[str, Any]
@@ -36,6 +38,8 @@ class Experiment:
     replications: int
     swept_keys: tuple[str, ...]
     tasks: tuple[Task, ...]
+    numeric_name: str | None = None
+    """How release 0.1 read a name that looks like a number, if that differs: 10 for 010."""
 
 
 def load(source: Source, overrides: Sequence[Override] = ()) -> Experiment:
@@ -56,6 +60,7 @@ def load(source: Source, overrides: Sequence[Override] = ()) -> Experiment:
 class _Reader:
     source: Place
     folder: Path
+    shelf: Shelf = field(default_factory=Shelf)
 
     @contextlib.contextmanager
     def locating(self, document: Any) -> Iterator[None]:
@@ -70,19 +75,21 @@ class _Reader:
         document = self.expanded(document)
         with self.locating(document):
             spec = validate(Spec, document)
-            axes = sweeps.read_axes(document.get("sweep"), self.source)
+            axes = sweeps.read_axes(document, self.source)
             self.check_axes(document, axes, spec.replications)
         tasks = self.all_tasks(document, axes, spec.replications)
         defaults = {"time": "steady", "tolerance": "1%", "confidence": spec.confidence, "replications": 1}
-        resolved = {"name": spec.name, **document} | {k: v for k, v in defaults.items() if k not in document}
+        resolved = {"name": spec.name} | {key: value for key, value in document.items() if key != "name"}
+        resolved |= {key: value for key, value in defaults.items() if key not in document}
+        numeric_name = None if (number := str(unspelt(document["name"]))) == spec.name else number
         keys = tuple(axis[0].path for axis in axes)
-        return Experiment(spec.name, resolved, spec.seed, spec.replications, keys, tuple(tasks))
+        return Experiment(spec.name, resolved, spec.seed, spec.replications, keys, tuple(tasks), numeric_name)
 
     def all_tasks(self, document: LocatedDict, axes: list[sweeps.Axis], replications: int) -> list[Task]:
         tasks: list[Task] = []
         rows, fewest, points_left = 0, limits.RESULT_ROWS, sweeps.count(axes, None)
         for point in sweeps.points(axes, None):
-            tasks.extend(added := list(self.tasks(self.apply(document, point), point, axes)))
+            tasks.extend(added := list(self.tasks(document, point, axes)))
             size = len(added) * len(added[0].question.measures) * replications
             rows, fewest, points_left = rows + size, min(fewest, size), points_left - 1
             with self.locating(document), _blaming_size(axes):
@@ -125,10 +132,8 @@ class _Reader:
                     raise error.under("model") from None
         return copy
 
-    def tasks(
-        self, document: LocatedDict, point: Sequence[Override], axes: list[sweeps.Axis]
-    ) -> Iterator[Task]:
-        document = self.expanded(document)
+    def tasks(self, spec: LocatedDict, point: Sequence[Override], axes: list[sweeps.Axis]) -> Iterator[Task]:
+        document = self.expanded(self.apply(spec, point))
         with self.locating(document):
             question, goal, seed = self.question(document)
             names = document.get("estimators") or dict.fromkeys(filter(None, map(sweeps.owner, axes)))
@@ -140,8 +145,10 @@ class _Reader:
                     found, options = fit(
                         name, (variant.get("estimators") or {}).get(name), question, self.folder
                     )
-                swept = {override.path: override.value for override in (*point, *own)}
-                yield Task(question, name, found, options, goal, seed, swept, variant, self.source)
+                swept = {override.path: override.label for override in (*point, *own)}
+                yield Task(
+                    question, name, found, options, goal, seed, swept, spec, (*point, *own), self.source
+                )
 
     def question(self, document: LocatedDict) -> tuple[Question, Goal, int | None]:
         spec = validate(Spec, document)
@@ -152,7 +159,8 @@ class _Reader:
         measures, tolerances = read_measures(spec, model)
         content = digest(kind, model, time, [row.formula for row in measures.rows], *earlier)
         goal = Goal(tolerances, spec.confidence, spec.samples, spec.max_seconds)
-        return Question(kind, model, time, measures, content), goal, spec.seed
+        question = Question(kind, self.shelf.put(model), time, self.shelf.put(measures), content)
+        return question, goal, spec.seed
 
     def model(self, written: LocatedDict) -> tuple[str, Model]:
         keys: Any = shallow_copy(written)

@@ -10,8 +10,9 @@ from rbmcli.errors import Key, SpecError, excerpt, suggest
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.formula.shapes import follows_path
 from rbmcli.formula.tree import PATH_FUNCTIONS, TIME, Apply, Constant, Node, variables
+from rbmcli.inputs.scalars import as_text
 from rbmcli.models.base import STEADY, Model
-from rbmcli.spec.schema import DEFAULT_TOLERANCE, Spec, Tolerance, as_text
+from rbmcli.spec.schema import DEFAULT_TOLERANCE, Spec, Tolerance
 
 
 def read_measures(spec: Spec, model: Model) -> tuple[Measures, tuple[Tolerance, ...]]:

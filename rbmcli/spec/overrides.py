@@ -10,6 +10,7 @@ from typing import Any
 from rbmcli import limits
 from rbmcli.errors import Place, SpecError, excerpt, suggest
 from rbmcli.inputs.located import LocatedDict, shallow_copy
+from rbmcli.inputs.scalars import as_text, unspelt
 from rbmcli.inputs.yaml_reader import read_yaml
 
 
@@ -18,6 +19,13 @@ class Override:
     path: str
     value: Any
     place: Place
+    is_name: bool = False
+    """Whether the value is a name, however much it looks like a number."""
+
+    @property
+    def label(self) -> Any:
+        """The value as the results show it."""
+        return as_text(self.value) if self.is_name else unspelt(self.value)
 
     @classmethod
     def parse(cls, text: str, option: str = "--set") -> Override:

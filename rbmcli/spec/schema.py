@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Wit
 
 from rbmcli.errors import Key, SpecError, excerpt
 from rbmcli.inputs.fields import Count, Options, Positive, Whole
-from rbmcli.inputs.yaml_reader import plain_scalar
+from rbmcli.inputs.scalars import as_text, percentage, plain_scalar
 from rbmcli.models.base import STEADY
 from rbmcli.spec.times import read_times
 
@@ -61,11 +61,6 @@ def _folder_name(name: str) -> str:
     return name
 
 
-def as_text(value: Any) -> Any:
-    """Lets a name be written as a bare number."""
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
-
-
 def _digits(value: Any) -> Any:
     return plain_scalar(value) if isinstance(value, str) else value
 
@@ -97,7 +92,7 @@ class Spec(Options):
         WithJsonSchema({"anyOf": [_TOLERANCE, {"type": "object", "additionalProperties": _TOLERANCE}]}),
     ] = Field(default_factory=lambda: DEFAULT_TOLERANCE)
     """The interval's half-width: absolute, relative like 1% (the default), or a mapping from measures."""
-    confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
+    confidence: Annotated[float, Field(ge=0.5, lt=1), BeforeValidator(percentage)] = 0.95
     """The share of intervals that should hold the truth."""
     max_seconds: Positive | None = None
     """The budget per task and run. The default is 600 when chasing a tolerance."""

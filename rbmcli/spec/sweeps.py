@@ -13,6 +13,8 @@ from pydantic import Field
 from rbmcli import limits
 from rbmcli.errors import Place, SpecError, excerpt
 from rbmcli.inputs.fields import Options, Positive
+from rbmcli.inputs.located import LocatedDict
+from rbmcli.inputs.scalars import Spelt
 from rbmcli.inputs.validation import validate
 from rbmcli.spec.overrides import Override
 
@@ -54,17 +56,30 @@ def check_row_count(count: int) -> None:
         raise SpecError(problem, "Ask for fewer measures, such as [y1, mean(y)], or split the experiment")
 
 
-def read_axes(sweep: Any, fallback: Place) -> list[Axis]:
-    axes = []
-    for path, written in (sweep or {}).items():
+def read_axes(document: LocatedDict, fallback: Place) -> list[Axis]:
+    """The axes under the spec's `sweep`, each as an override for every value."""
+    sweep: Any = document.get("sweep") or {}
+    axes, names = [], set(_entry_names(document)) if sweep else set()
+    for path, written in sweep.items():
         try:
             if path.partition(".")[0] in ("name", "sweep", "replications"):
                 raise SpecError("this key cannot be swept", "Set it once, at the top of the spec")
-            values = _values(written)
+            values, place = _values(written), sweep.places.get(path, fallback)
+            named = any(isinstance(v, Spelt) for v in values) and all(str(v) in names for v in values)
+            axes.append([Override(path, value, place, named or path.endswith(".name")) for value in values])
+            _check_distinct(axes[-1])
         except SpecError as error:
             raise error.under("sweep", path) from None
-        axes.append([Override(path, value, sweep.places.get(path, fallback)) for value in values])
     return axes
+
+
+def _entry_names(value: Any) -> Iterator[str]:
+    """The names of the entries of every list, such as a network's stations."""
+    for item in value.values() if isinstance(value, dict) else value:
+        if isinstance(value, list) and isinstance(item, dict) and "name" in item:
+            yield str(item["name"])
+        if isinstance(item, dict | list):
+            yield from _entry_names(item)
 
 
 def _values(written: Any) -> list[Any]:
@@ -77,13 +92,16 @@ def _values(written: Any) -> list[Any]:
     if not isinstance(written, list) or not written:
         raise SpecError(f"{excerpt(written)} is not an axis", "Give a list of values, or {from, to, step}")
     check_task_count(len(written))
+    return written
+
+
+def _check_distinct(axis: Axis) -> None:
     seen = set()
-    for index, value in enumerate(written):
+    for index, value in enumerate(override.label for override in axis):
         same = repr(int(value) if isinstance(value, float) and value.is_integer() else value)
         if same in seen:
             raise SpecError(f"{excerpt(value)} is repeated", "Use `replications` to repeat a task", (index,))
         seen.add(same)
-    return written
 
 
 def owner(axis: Axis) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -18,9 +19,11 @@ from rbmcli.estimators.base import Estimator
 from rbmcli.formula.measures import Measures
 from rbmcli.formula.shapes import follows_path
 from rbmcli.inputs.fields import Options
-from rbmcli.inputs.located import locate
+from rbmcli.inputs.located import LocatedDict, locate
 from rbmcli.models.base import Model
+from rbmcli.spec.overrides import Override, overridden
 from rbmcli.spec.schema import Tolerance
+from rbmcli.spec.shelf import Shelved
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,9 @@ class Question:
     """What is asked, whichever estimator answers."""
 
     kind: str
-    model: Model
+    shelved_model: Shelved[Model]
     time: float
-    measures: Measures
+    shelved_measures: Shelved[Measures]
     digest: str
 
     def truths(self) -> Array:
@@ -63,6 +66,15 @@ class Question:
             truths[asked] = np.array(self.model.truths(self.measures.select(asked), time), dtype=float)
         return truths
 
+    @property
+    def model(self) -> Model:
+        """Unpacked on demand. Hold it only while you work on it, as a sweep may have thousands."""
+        return self.shelved_model.get()
+
+    @property
+    def measures(self) -> Measures:
+        return self.shelved_measures.get()
+
 
 @dataclass(frozen=True)
 class Task:
@@ -73,8 +85,20 @@ class Task:
     goal: Goal
     seed: int | None
     swept: dict[str, Any]
-    document: Any
+    spec: LocatedDict
+    """Before the sweep, and shared by all its tasks."""
+    overrides: tuple[Override, ...]
+    """What the sweep changes in it for this task."""
     source: Place
+
+    @property
+    def document(self) -> LocatedDict:
+        """The task's own spec, without any file that the sweep names."""
+        document = self.spec
+        for override in self.overrides:
+            with contextlib.suppress(SpecError):
+                document = overridden(document, override)
+        return document
 
     @property
     def label(self) -> str:
@@ -107,9 +131,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.shape, hashlib.sha256((value + 0.0).astype("<f8").tobytes()).hexdigest()
     if dataclasses.is_dataclass(value):
-        return {
-            field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.compare
-        }
+        parts = [(field, getattr(value, field.name)) for field in dataclasses.fields(value) if field.compare]
+        # A field that a later release adds is marked, so that the ids of tasks without it are kept.
+        return {field.name: part for field, part in parts if not field.metadata.get("optional") or part}
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a field of type {type(value).__name__} cannot identify a task; use plain values")

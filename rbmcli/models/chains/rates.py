@@ -18,6 +18,7 @@ from rbmcli.formula.intervals import enclose
 from rbmcli.formula.parser import parse
 from rbmcli.formula.shapes import constant_value
 from rbmcli.formula.tree import Node
+from rbmcli.inputs.scalars import unspelt
 
 KEY = ("model", "rate")
 _HIGHEST = 1e6
@@ -63,7 +64,7 @@ def _rate(value: Any) -> Rate:
         raise SpecError(
             f"{excerpt(value)} is not a rate", "Give a finite number or a formula, like 1 + cos(t)"
         )
-    return Rate(parse(str(value), ["t"]), str(value))
+    return Rate(parse(str(unspelt(value)), ["t"]), str(value))
 
 
 RateField = Annotated[Rate, PlainValidator(_rate), WithJsonSchema({"type": ["number", "string"]})]

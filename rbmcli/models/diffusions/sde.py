@@ -15,6 +15,7 @@ from rbmcli.formula.algebra import is_zero, primitive
 from rbmcli.formula.measures import Measure, Measures, state_measures
 from rbmcli.formula.parser import parse
 from rbmcli.formula.tree import TIME, Node, reduces_coordinates, walk, with_constants
+from rbmcli.inputs.scalars import unspelt
 from rbmcli.models.base import STEADY, Description, Model
 from rbmcli.models.diffusions import closed_forms
 from rbmcli.models.diffusions.diffusion import Coefficient, Diffusion
@@ -32,7 +33,7 @@ def _entries(value: Any, depth: int, formulas: bool, key: Key = ()) -> Any:
             raise SpecError(f"the list has {len(value):,} entries", f"Give 1 to {MOST_COORDINATES}", key)
         return [_entries(entry, depth - 1, formulas, (*key, i)) for i, entry in enumerate(value)]
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
-        return str(value) if formulas else float(value)
+        return str(unspelt(value)) if formulas else float(value)
     if isinstance(value, str) and formulas:
         return value
     wanted = "a number, or a formula such as 0.2 * y" if formulas else "a finite number"
