@@ -13,10 +13,12 @@ import typer
 
 from rbmcli.cli.options import Format
 from rbmcli.cli.progress import progress_bar
+from rbmcli.cli.streams import use_utf_8
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.report.console import show_results
 from rbmcli.report.text import printable
 from rbmcli.results.csv_format import to_csv
+from rbmcli.results.folders import results_folder
 from rbmcli.results.tables import Results
 from rbmcli.runner.executors import open_executor
 from rbmcli.runner.experiment import run_experiment
@@ -39,7 +41,7 @@ def run_and_print(
                 finished.append(run_experiment(experiment, executor, out, fresh, command, report))
             if output == Format.table:
                 show_results(finished[-1])
-            print(printable(f"Results are in {out / experiment.name}"), file=sys.stderr)
+            print(printable(f"Results are in {results_folder(out, experiment)}"), file=sys.stderr)
     if output != Format.table:
         _print_rows(finished, output)
     if any((results.estimates["status"] != "ok").any() for results in finished):
@@ -59,6 +61,7 @@ def _print_rows(finished: Sequence[Results], output: Format) -> None:
     rows = pd.concat([results.estimates for results in finished], ignore_index=True)
     if output == Format.csv:
         text = to_csv(rows)
+        use_utf_8(sys.stdout)
         sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
     else:
         print(json.dumps(rows.astype(object).where(rows.notna(), None).to_dict("records"), indent=1))

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from rbmcli.cli import check, init, listing, report, run, sample, schema, sweep
+from rbmcli.cli.streams import steady_streams
 from rbmcli.errors import RunError, SpecError
 from rbmcli.report.text import printable
 from rbmcli.version import VERSION
@@ -51,7 +52,7 @@ class _Warnings(logging.Handler):
 
 
 def _interruption(arguments: list[str]) -> str:
-    if arguments[:1] not in (["run"], ["sweep"]):
+    if arguments[:1] not in (["run"], ["sweep"], ["sample"]):
         return "Interrupted."
     without = ", without --fresh," if "--fresh" in arguments else ""
     return f"Interrupted. Run the same command again{without} to resume."
@@ -63,18 +64,24 @@ def main() -> None:
     atexit.register(gc.freeze)
     log = logging.getLogger("rbmcli")
     log.handlers, log.propagate = [_Warnings()], False
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    with steady_streams():
+        try:
+            _run_command()
+        except (SpecError, RunError) as error:
+            print(f"error: {printable(error)}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, SpecError) else 1)
+
+
+def _run_command() -> None:
     try:
         app(prog_name="rbm")
-    except (SpecError, RunError) as error:
-        print(f"error: {printable(error)}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, SpecError) else 1)
+    except MemoryError:
+        remedy = "Use fewer --workers, a smaller model or fewer measures; finished work is kept"
+        raise RunError(f"out of memory. {remedy}.") from None
     except SystemExit as ending:
+        sys.stdout.flush()
         if ending.code == 130:
             print(_interruption(sys.argv[1:]), file=sys.stderr, flush=True)
-            sys.stdout.flush()
             # A worker may be deep in a compilation, which a normal exit would wait for.
             os._exit(130)
         raise

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import itertools
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -13,11 +12,13 @@ import pandas as pd
 
 from rbmcli import limits
 from rbmcli.errors import Place, SpecError, excerpt
+from rbmcli.inputs.cells import check_titles
 from rbmcli.inputs.text import read_text
 
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 _TEXT_COLUMNS = ("experiment", "task", "model", "estimator", "measure", "station", "status")
-_HEADER = re.compile(r'(?:^|[,;\t])[ "]*task[ "]*([,;\t])', re.IGNORECASE)
+_HEADER = re.compile(r'(?:^|[,;\t])[ "]*task[ "]*([,;\t])', re.IGNORECASE | re.MULTILINE)
+_FILLED_LINE = re.compile(r"^[ \t,;]*[^\s,;]", re.MULTILINE)
 _THOUSANDS = r"^[0-9]{1,3}(?:[.,\s'][0-9]{3})+$"
 
 
@@ -43,14 +44,20 @@ def to_csv(frame: pd.DataFrame) -> str:
     return _map_text(frame, _guard).to_csv(index=False, lineterminator="\n")
 
 
-def read_csv(path: Path, numbers: Collection[str] = (), counts: Collection[str] = ()) -> pd.DataFrame:
-    """One of our tables, in any encoding, separator and decimal mark. The named columns must be numeric."""
+def text_columns(frame: pd.DataFrame) -> list[str]:
+    """A CSV cannot tell the name 010 from the number 10, so the manifest lists the columns of text."""
+    return [str(name) for name in frame if pd.api.types.infer_dtype(frame[name]) == "string"]
+
+
+def read_csv(
+    path: Path, numbers: Collection[str] = (), counts: Collection[str] = (), texts: Collection[str] = ()
+) -> pd.DataFrame:
+    """One of our tables, in any encoding, separator and decimal mark.
+
+    `numbers` and `counts` must be numeric, and `texts` stay text. Any other column is numeric if it can be.
+    """
     text = read_text(path, limits.RESULTS_BYTES)
-    lines = itertools.islice(re.finditer(r".*\n?", text), limits.TITLE_ROWS)
-    headers = (
-        (top, line.start(), found[1]) for top, line in enumerate(lines) if (found := _HEADER.search(line[0]))
-    )
-    top, start, delimiter = next(headers, (0, 0, ","))
+    top, start, delimiter = _header(text, path)
     try:
         cells = pd.read_csv(
             io.StringIO(text[start:]),
@@ -67,7 +74,7 @@ def read_csv(path: Path, numbers: Collection[str] = (), counts: Collection[str] 
         problem = f"this is not a table that rbm wrote ({str(error).strip().rpartition(': ')[2]})"
         raise SpecError(problem, "Run the spec again to rewrite it", place=Place(str(path))) from None
     cells = _tidied(cells, [*_TEXT_COLUMNS, "dim", "time", *numbers, *counts])
-    for name in [name for name in cells if name not in _TEXT_COLUMNS]:
+    for name in [name for name in cells if name not in (*_TEXT_COLUMNS, *texts)]:
         values, faulty = _numeric(cells[name], whole=name in counts)
         if faulty is None:
             cells[name] = values.astype(float) if name in numbers else values
@@ -76,6 +83,17 @@ def read_csv(path: Path, numbers: Collection[str] = (), counts: Collection[str] 
             place = Place(str(path), top + faulty + 2)
             raise SpecError(problem, "Mend it, or run the spec again to rewrite the table", place=place)
     return _map_text(cells.reset_index(drop=True), _unguard)
+
+
+def _header(text: str, path: Path) -> tuple[int, int, str]:
+    """The number of lines above the headings, where they start, and their separator."""
+    found = _HEADER.search(text)
+    if found is None:
+        return 0, 0, ","
+    start = text.rfind("\n", 0, found.end()) + 1
+    top = text.count("\n", 0, start)
+    check_titles(sum(1 for _ in _FILLED_LINE.finditer(text, 0, start)), Place(str(path), top + 1))
+    return top, start, found[1]
 
 
 def plain_heading(written: str) -> str:

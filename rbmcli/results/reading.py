@@ -35,13 +35,20 @@ def read_results(table: Path) -> Results:
     manifest = read_manifest(table.parent) or {}
     estimates = _read_estimates(table, manifest)
     others = {name: table.with_name(file) for name, file in table_files(manifest).items()}
-    tables = {name: read_csv(path) for name, path in others.items() if path.exists()}
+    tables = {
+        name: read_csv(path, texts=_texts(manifest, name)) for name, path in others.items() if path.exists()
+    }
     return Results(str(estimates["experiment"].iloc[0]), estimates, tables, manifest)
+
+
+def _texts(manifest: Mapping[str, Any], table: str) -> list[str]:
+    return manifest.get("text_columns", {}).get(table, [])
 
 
 def _read_estimates(table: Path, manifest: Mapping[str, Any]) -> pd.DataFrame:
     """Our own rows and columns, in our order, whatever was added or moved in a spreadsheet."""
-    rows = read_csv(table, (*VALUE_COLUMNS, "seconds"), ("dim", "replication", "samples", "cost"))
+    counts = ("dim", "replication", "samples", "cost")
+    rows = read_csv(table, (*VALUE_COLUMNS, "seconds"), counts, _texts(manifest, "estimates"))
     remedy, ours = "Run the spec again to rewrite the table", (*TASK_COLUMNS, *ROW_COLUMNS)
     if missing := [column for column in ours if column not in rows]:
         raise SpecError(f"columns are missing: {listed(missing)}", remedy, place=Place(str(table), 1))

@@ -8,21 +8,20 @@ import itertools
 import json
 import logging
 import os
-import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
-import filelock
-
-from rbmcli.errors import Place, RunError, SpecError
-from rbmcli.results.csv_format import to_csv
+from rbmcli.errors import RunError
+from rbmcli.results.csv_format import text_columns, to_csv
+from rbmcli.results.folders import claimed
 from rbmcli.results.manifest import MANIFEST, DamagedManifest, read_manifest, table_files
 from rbmcli.results.tables import Results
 
 ESTIMATES = "estimates.csv"
 PREVIOUS = "previous"
-_PARQUET, _JOURNAL, _LOCK = "estimates.parquet", "journal.jsonl", ".lock"
+JOURNAL = "journal.jsonl"
+_PARQUET = "estimates.parquet"
 _log = logging.getLogger(__name__)
 
 
@@ -32,6 +31,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"
+        if isinstance(error, PermissionError):
+            remedy = "Close any of its files that a spreadsheet has open, or get the right to write there"
         raise RunError(
             f"cannot write to {path}: {error.strerror or error}. "
             f"{remedy}, then run the same command again; finished work is kept."
@@ -39,10 +40,17 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A draft that becomes `path` on success. On any failure, what was there stays."""
     draft = path.with_name(f".{path.name}.draft")
     try:
         with draft.open("wb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
@@ -51,9 +59,14 @@ def write_atomically(path: Path, content: bytes) -> None:
             draft.unlink()
 
 
+def _content(manifest: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """What the tables follow from. The name is the folder's, however it was recorded."""
+    return {**manifest["spec"], "name": None}, list(manifest["tasks"])
+
+
 class Store:
     def __init__(self, folder: Path, fresh: bool) -> None:
-        self.folder, self.journal_path, self._fresh = folder, folder / _JOURNAL, fresh
+        self.folder, self.journal_path, self._fresh = folder, folder / JOURNAL, fresh
         self._recorded: Mapping[str, Any] = {}
         try:
             self._recorded = read_manifest(folder) or {}
@@ -64,24 +77,10 @@ class Store:
     @classmethod
     @contextlib.contextmanager
     def open(cls, folder: Path, fresh: bool) -> Iterator[Store]:
-        lock = filelock.FileLock(folder / _LOCK, timeout=0)
-        try:
-            # Refuse a newer format before even the lock file is made.
-            cls(folder, fresh)
-            folder.mkdir(parents=True, exist_ok=True)
-            # Found out now, and not when hours of work are to be exported.
-            tempfile.TemporaryFile(dir=folder).close()
-            lock.acquire()
-        except filelock.Timeout:
-            remedy = "Wait for it to end, or choose another --out"
-            raise SpecError("another run is writing here", remedy, place=Place(str(folder))) from None
-        except OSError as error:
-            problem = f"cannot write here ({error.strerror})"
-            raise SpecError(problem, "Choose another --out", place=Place(str(folder))) from None
-        try:
+        # Refuse a newer format before even the lock file is made.
+        cls(folder, fresh)
+        with claimed(folder, "--out"):
             yield cls(folder, fresh)
-        finally:
-            lock.release()
 
     def recorded_seed(self) -> int | None:
         seed = None if self._fresh else self._recorded.get("seed")
@@ -94,11 +93,11 @@ class Store:
             reason = "Starting afresh"
         elif not old or not self.journal_path.exists():
             reason = "The manifest or the journal is missing"
-        elif old["spec"] != manifest["spec"] or list(old["tasks"]) != list(manifest["tasks"]):
+        elif _content(old) != _content(manifest):
             reason = "The spec, a file that it names, or an estimator has changed"
         else:
             return
-        names = [ESTIMATES, _PARQUET, *table_files(old).values(), *([_JOURNAL] if self._fresh else [])]
+        names = [ESTIMATES, _PARQUET, *table_files(old).values(), *([JOURNAL] if self._fresh else [])]
         with writing(self.folder):
             self._set_aside(names, reason)
             self._write_manifest(manifest)
@@ -107,7 +106,9 @@ class Store:
         if results.estimates.empty:
             return
         with writing(self.folder):
-            self._write_manifest(results.manifest)
+            tables = {"estimates": results.estimates, **results.tables}
+            texts = {name: text_columns(table) for name, table in tables.items()}
+            self._write_manifest({**results.manifest, "text_columns": texts})
             for name, file in table_files(results.manifest).items():
                 write_atomically(self.folder / file, to_csv(results.tables[name]).encode())
             write_atomically(self.folder / _PARQUET, results.estimates.to_parquet(index=False))
