@@ -1,5 +1,6 @@
 """Real Dask schedulers and workers, each a process on loopback that the test starts, with no dashboard."""
 
+import contextlib
 import json
 import os
 import pickle
@@ -10,13 +11,12 @@ import subprocess
 import sys
 import threading
 
-import numpy as np
 import pytest
 
 from rbmcli.errors import RunError
 from rbmcli.runner import cluster, remote
 from rbmcli.runner.executors import open_executor
-from rbmcli.runner.sampling import Sampling
+from rbmcli.runner.experiment import run_experiment
 from rbmcli.spec.experiment import load
 from rbmcli.spec.task import digest
 from tests import rig
@@ -28,13 +28,15 @@ pytest_plugins = ["tests.rig"]
 
 SPEC = "{model: {kind: normal}, tolerance: 0.03, seed: 1, replications: 2}"
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# `make versions` names an interpreter of another version, with Dask installed.
+OTHER_PYTHON = os.environ.get("RBM_TEST_OTHER_PYTHON")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 class Dask:
     """A scheduler and workers that run in an empty folder, so that they see none of the user's files."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, executable=sys.executable):
         self.processes = rig.Processes(folder)
         contact = folder / "scheduler.json"
         self.scheduler = self.processes.python(
@@ -45,14 +47,17 @@ class Dask:
             0,
             "--scheduler-file",
             contact,
+            executable=executable,
             **QUIET,
         )
         wait_until(lambda: contact.exists() and contact.read_text().endswith("}"), self.scheduler)
         self.address = json.loads(contact.read_text())["address"]
 
-    def worker(self, **env):
+    def worker(self, executable=sys.executable, **env):
         arguments = [self.address, *LOOPBACK, "--nthreads", 2, "--no-nanny", "--local-directory", "."]
-        return self.processes.python("-m", "distributed.cli.dask_worker", *arguments, env=env, **QUIET)
+        return self.processes.python(
+            "-m", "distributed.cli.dask_worker", *arguments, env=env, executable=executable, **QUIET
+        )
 
 
 @pytest.fixture
@@ -80,6 +85,8 @@ def test_files_travel_with_the_work_once_and_give_the_local_digits(dask, rbm, wr
     keys, submit = [], distributed.Client.submit
 
     def spy(client, function, *arguments, key):
+        # Plain pickle refuses a function that would travel as bytecode, and a scheduler may lack rbmcli.
+        assert b"rbmcli" not in pickle.dumps(function)
         keys.extend([key] * sum(b"the user's own" in part for part in arguments if isinstance(part, bytes)))
         return submit(client, function, *arguments, key=key)
 
@@ -137,20 +144,38 @@ def test_ctrl_c_frees_the_workers_for_other_work(toy, dask, start, write, tmp_pa
         assert client.submit(abs, -1).result(timeout=60) == 1
 
 
-def test_draws_come_through_the_cluster_and_a_silent_scheduler_is_lost(toy, dask, monkeypatch):
-    def draws(executor):
-        sampling = Sampling(load({"model": {"kind": "normal", "dim": 2}}).tasks[0], seed=1, count=1234)
-        return np.hstack(list(sampling.batches(executor, threading.Event(), lambda progress: None)))
-
+def test_draws_come_through_the_cluster_and_a_silent_scheduler_is_lost(toy, dask, rbm, write, monkeypatch):
+    spec = write("spec.yaml", "{model: {kind: normal, dim: 2}, seed: 1}")
     dask.worker()
-    with open_executor(1) as threads, open_executor(None, dask.address) as workers:
-        np.testing.assert_array_equal(draws(workers), draws(threads))
+    assert rbm("sample", spec, "-n", 1234, "--to", "far.csv", "--scheduler", dask.address).status == 0
+    assert rbm("sample", spec, "-n", 1234, "--to", "near.csv").status == 0
+    assert spec.with_name("far.csv").read_text() == spec.with_name("near.csv").read_text()
+    with open_executor(None, dask.address) as workers:
         monkeypatch.setattr(cluster, "SILENCE_SECONDS", 0.5)
         threading.Event().wait(1)
         dask.scheduler.send_signal(signal.SIGSTOP)
         with pytest.raises(RunError, match="lost the scheduler"):
-            draws(workers)
+            run_experiment(load(spec), workers, None)
         dask.scheduler.kill()
+
+
+@pytest.mark.skipif(not OTHER_PYTHON, reason="needs a second version of Python")
+@pytest.mark.parametrize("scheduler", [sys.executable, OTHER_PYTHON], ids=["ours", "theirs"])
+def test_a_worker_on_another_python_is_named_and_left_alive(toy, start, write, tmp_path_factory, scheduler):
+    ask = [OTHER_PYTHON, "-c", "import sys; print(*sys.version_info[:2], sep='.', end='')"]
+    theirs = subprocess.run(ask, capture_output=True, text=True, check=True).stdout
+    message = f"error: version mismatch: a worker has Python {theirs}, not {remote.software()['Python']}"
+    command = ["run", write("spec.yaml", SPEC), "--scheduler"]
+    dask = Dask(tmp_path_factory.mktemp("cluster"), scheduler)
+    with contextlib.closing(dask.processes):
+        dask.worker(TOY_PAUSE="1")
+        midway = start.rbm(*command, dask.address)
+        wait_until(lambda: journal_lines(start.folder / "results/spec"), midway)
+        other = dask.worker(OTHER_PYTHON)
+        assert midway.communicate(timeout=120)[1].splitlines()[-1].startswith(message)
+        at_the_start = start.rbm(*command, dask.address)
+        assert at_the_start.communicate(timeout=120)[1].startswith(message)
+        assert (midway.returncode, at_the_start.returncode, other.poll()) == (1, 1, None)
 
 
 def test_workers_with_other_software_are_refused(expected, dask, rbm, start, tmp_path):
@@ -173,6 +198,13 @@ def test_workers_with_other_software_are_refused(expected, dask, rbm, start, tmp
     assert not (tmp_path / "never").exists()
     old.kill()
     old.wait()
+
+    (tmp_path / "old/rbmcli/__init__.py").write_text("import a_missing_library")
+    broken = dask.worker(PYTHONPATH=f"{tmp_path / 'old'}{os.pathsep}{paths}")
+    ending = rbm("run", "spec.yaml", "--scheduler", dask.address)
+    assert "a worker cannot import rbmcli (No module named 'a_missing_library')" in ending.stderr
+    broken.kill()
+    broken.wait()
 
     dask.worker(PYTHONPATH=rig.search_path(tmp_path / "newer"))
     assert "a worker has Toy 2.0" in rbm("run", "spec.yaml", "--scheduler", dask.address).stderr

@@ -1,9 +1,8 @@
-"""A file of draws, written as they arrive and put in place only when it is complete."""
+"""A file of draws, put in place only when it is whole, and the folder in which its draws gather."""
 
 from __future__ import annotations
 
 import contextlib
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,19 +12,62 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from rbmcli.arrays import Array
-from rbmcli.errors import Place, RunError, SpecError
+from rbmcli.errors import Place, SpecError
+from rbmcli.results.folders import LOCK, claimed
+from rbmcli.results.store import JOURNAL, replacing, write_atomically, writing
 
 # Parquet compresses and reads well only in large groups of rows.
 _VALUES_PER_BLOCK = 2**20
 
 
+class UnfinishedDraws:
+    """The folder `FILE.partial`, which holds the journal and the seed until FILE has all its draws."""
+
+    def __init__(self, folder: Path) -> None:
+        self.journal_path, self._seed_path, self.complete = folder / JOURNAL, folder / "seed", False
+
+    @classmethod
+    @contextlib.contextmanager
+    def open(cls, path: Path, fresh: bool) -> Iterator[UnfinishedDraws]:
+        """A bad path is refused here, before anything is drawn. The folder goes if it has no work to keep."""
+        if path.suffix.lower() not in _WRITERS:
+            raise SpecError(
+                "the format is unknown", "End the name in .csv or .parquet", place=Place(str(path))
+            )
+        if path.is_dir():
+            raise SpecError("this is a folder", "Give --to a file's name", place=Place(str(path)))
+        unfinished = cls(folder := path.with_name(f"{path.name}.partial"))
+        with contextlib.ExitStack() as last, claimed(folder, "--to"):
+            last.callback(unfinished._tidy)
+            if fresh:
+                unfinished._forget()
+            yield unfinished
+
+    def seed(self, drawn: int) -> int:
+        """The seed that the unfinished draws have, or else `drawn`, which is then recorded."""
+        with contextlib.suppress(OSError, ValueError):
+            return int(self._seed_path.read_bytes())
+        with writing(self._seed_path):
+            write_atomically(self._seed_path, b"%d\n" % drawn)
+        return drawn
+
+    def _forget(self) -> None:
+        for path in (self.journal_path, self._seed_path):
+            with writing(path):
+                path.unlink(missing_ok=True)
+
+    def _tidy(self) -> None:
+        if self.complete or not self.journal_path.exists() or not self.journal_path.stat().st_size:
+            self._forget()
+            with contextlib.suppress(OSError):
+                self.journal_path.with_name(LOCK).unlink(missing_ok=True)
+                self.journal_path.parent.rmdir()
+
+
 def write_draws(path: Path, dim: int, batches: Iterable[Array]) -> None:
-    """Write batches of shape (dim, draws) as columns y1..yd. A bad path is refused before any is drawn."""
+    """Write batches of shape (dim, draws) as columns y1..yd."""
     schema = pa.schema([(f"y{i + 1}", pa.float64()) for i in range(dim)])
-    open_writer = _WRITERS.get(path.suffix.lower())
-    if open_writer is None:
-        raise SpecError("the format is unknown", "End the name in .csv or .parquet", place=Place(str(path)))
-    with _replacing(path) as file, open_writer(file, schema) as writer:
+    with writing(path), replacing(path) as file, _WRITERS[path.suffix.lower()](file, schema) as writer:
         for block in _blocks(batches):
             writer.write_table(pa.Table.from_arrays(list(block), schema=schema))
 
@@ -49,25 +91,3 @@ def _blocks(batches: Iterable[Array]) -> Iterator[Array]:
             waiting, values = [], 0
     if waiting:
         yield np.hstack(waiting)
-
-
-@contextlib.contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
-    """A draft that becomes `path` on success. On any failure, what was there stays."""
-    draft, place = path.with_name(f".{path.name}.{os.getpid()}.draft"), Place(str(path))
-    try:
-        if path.is_dir():
-            raise SpecError("this is a folder", "Give --to a file's name", place=place)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = draft.open("wb")
-    except OSError as error:
-        raise SpecError(f"cannot write here ({error.strerror})", "Choose another --to", place=place) from None
-    try:
-        with file:
-            yield file
-        draft.replace(path)
-    except OSError as error:
-        problem = f"cannot write to {path}: {error.strerror or error}"
-        raise RunError(f"{problem}. Make room or choose another --to.") from None
-    finally:
-        draft.unlink(missing_ok=True)

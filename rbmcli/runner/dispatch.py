@@ -13,9 +13,9 @@ from rbmcli.errors import SpecError
 from rbmcli.kernels.compile_clock import working_clock
 from rbmcli.results.outcome import Outcome
 from rbmcli.runner.batches import Batch, Finished, run_batch
-from rbmcli.runner.executors import Executor
 from rbmcli.runner.job import Job
 from rbmcli.runner.journal import Journal
+from rbmcli.runner.work import Executor, Work
 from rbmcli.spec.task import Task
 
 _POLL_SECONDS = 0.1
@@ -37,7 +37,10 @@ def _locating(task: Task) -> Iterator[None]:
 
 
 class Dispatcher:
-    """Earlier jobs come first; a later one starts only when a worker would otherwise stand idle."""
+    """Earlier jobs come first; a later one starts only when a worker would otherwise stand idle.
+
+    Each job is a task, its id and a replication. `work` runs a batch of a job of type `job_type`.
+    """
 
     def __init__(
         self,
@@ -45,7 +48,10 @@ class Dispatcher:
         executor: Executor,
         journal: Journal | None,
         interrupted: threading.Event,
+        job_type: type[Job] = Job,
+        work: Work[Finished] = run_batch,
     ) -> None:
+        self._job_type, self._work = job_type, work
         self._total, self._unstarted = len(jobs), enumerate(jobs)
         self._executor, self._journal, self._interrupted = executor, journal, interrupted
         self._active: dict[Job, int] = {}
@@ -80,7 +86,7 @@ class Dispatcher:
 
     def _start(self, position: int, task: Task, task_id: str, replication: int) -> Job:
         with _locating(task):
-            job = Job(task, task_id, replication)
+            job = self._job_type(task, task_id, replication)
         self._active[job] = position
         return job
 
@@ -93,7 +99,7 @@ class Dispatcher:
 
     def _feed(self, job: Job) -> None:
         while self._room > 0 and (batch := self._next_new_batch(job)):
-            future = self._executor.submit(run_batch, job.estimator, batch, job.ended)
+            future = self._executor.submit(self._work, job.estimator, batch, job.ended)
             self._running[future] = job, batch
             self._room -= 1
             future.add_done_callback(self._arrivals.put)

@@ -5,23 +5,75 @@ from __future__ import annotations
 import contextlib
 import logging
 import secrets
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from rbmcli.results.folders import results_folder
 from rbmcli.results.manifest import build_manifest
 from rbmcli.results.store import Store
 from rbmcli.results.tables import Results, tabulate
 from rbmcli.runner.dispatch import Dispatcher, Progress
-from rbmcli.runner.executors import Executor
 from rbmcli.runner.interrupts import deferred_interrupts
 from rbmcli.runner.journal import Journal
+from rbmcli.runner.work import Executor
 from rbmcli.spec.experiment import Experiment
+from rbmcli.spec.task import Task
 
 _log = logging.getLogger(__name__)
 
 
 def draw_seed() -> int:
     return secrets.randbelow(10**12)
+
+
+def warn_of_models(tasks: Iterable[Task]) -> None:
+    """Log what looks like a mistake in the tasks' models, each thing once."""
+    questions = {task.question.digest: task.question for task in tasks}.values()
+    for warning in dict.fromkeys(warning for question in questions for warning in question.model.warnings()):
+        _log.warning("%s", warning)
+
+
+@dataclass(frozen=True)
+class Run:
+    """An experiment under way. Any number of dispatchers may work on its journal, one after another."""
+
+    seed: int
+    manifest: dict[str, Any]
+    store: Store | None
+    journal: Journal | None
+    executor: Executor
+    interrupted: threading.Event
+
+    def dispatcher(self, tasks: Iterable[Task], replications: Iterable[int] = (1,)) -> Dispatcher:
+        """For these replications of each task. Batches that the journal holds are not run again."""
+        numbers, identified = list(replications), [(task, task.id(self.seed)) for task in tasks]
+        jobs = [(task, task_id, number) for task, task_id in identified for number in numbers]
+        return Dispatcher(jobs, self.executor, self.journal, self.interrupted)
+
+
+@contextlib.contextmanager
+def open_run(
+    experiment: Experiment, executor: Executor, out: Path | None, fresh: bool, command: str | None
+) -> Iterator[Run]:
+    """Locks the folder, settles the seed and records the spec. Ctrl-C is held back until the block ends."""
+    with contextlib.ExitStack() as stack:
+        store = (
+            None if out is None else stack.enter_context(Store.open(results_folder(out, experiment), fresh))
+        )
+        candidates = (experiment.seed, store.recorded_seed() if store else None, draw_seed())
+        seed = next(seed for seed in candidates if seed is not None)
+        ids = [task.id(seed) for task in experiment.tasks]
+        manifest, journal = build_manifest(experiment, seed, ids, command), None
+        if store:
+            store.begin(manifest)
+            journal = stack.enter_context(contextlib.closing(Journal(store.journal_path)))
+        interrupted = stack.enter_context(deferred_interrupts())
+        yield Run(seed, manifest, store, journal, executor, interrupted)
+        if interrupted.is_set():
+            raise KeyboardInterrupt
 
 
 def run_experiment(
@@ -33,29 +85,15 @@ def run_experiment(
     report: Callable[[Progress], None] = lambda progress: None,
 ) -> Results:
     """Run or resume it. However the run ends, what it finished is exported; Ctrl-C is raised afterwards."""
-    for warning in dict.fromkeys(w for task in experiment.tasks for w in task.question.model.warnings()):
-        _log.warning("%s", warning)
-    with contextlib.ExitStack() as stack:
-        store = None if out is None else stack.enter_context(Store.open(out / experiment.name, fresh))
-        candidates = (experiment.seed, store.recorded_seed() if store else None, draw_seed())
-        seed = next(seed for seed in candidates if seed is not None)
-        ids = [task.id(seed) for task in experiment.tasks]
-        manifest, journal = build_manifest(experiment, seed, ids, command), None
-        if store:
-            store.begin(manifest)
-            journal = stack.enter_context(contextlib.closing(Journal(store.journal_path)))
-        replications = range(1, experiment.replications + 1)
-        jobs = [(task, id_, n) for task, id_ in zip(experiment.tasks, ids, strict=True) for n in replications]
-        interrupted = stack.enter_context(deferred_interrupts())
-        dispatcher = Dispatcher(jobs, executor, journal, interrupted)
+    warn_of_models(experiment.tasks)
+    with open_run(experiment, executor, out, fresh, command) as run:
+        dispatcher = run.dispatcher(experiment.tasks, range(1, experiment.replications + 1))
         try:
             dispatcher.run(report)
         finally:
-            results = tabulate(experiment, dispatcher.outcomes(), manifest)
-            if store:
-                store.export(results)
-        if interrupted.is_set():
-            raise KeyboardInterrupt
+            results = tabulate(experiment, dispatcher.outcomes(), run.manifest)
+            if run.store:
+                run.store.export(results)
     for warning in results.manifest["warnings"]:
         _log.warning("%s", warning)
     return results

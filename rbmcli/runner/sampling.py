@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
-import math
-import threading
-from collections import deque
-from collections.abc import Callable, Generator
-from concurrent.futures import Future, wait
+import contextlib
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError, listed
 from rbmcli.estimators.base import Estimator, Request
-from rbmcli.estimators.sample_mean import Draws, Sampler
-from rbmcli.kernels.compile_clock import working_clock
+from rbmcli.estimators.sample_mean import Sampler
+from rbmcli.estimators.summary import Summary
+from rbmcli.kernels.compile_clock import compile_seconds
 from rbmcli.models.base import STEADY
 from rbmcli.registry import ESTIMATORS, estimators_for, serves
-from rbmcli.runner.batches import Batch, Ledger
-from rbmcli.runner.dispatch import Progress
-from rbmcli.runner.executors import Executor
+from rbmcli.results.draws import UnfinishedDraws, write_draws
+from rbmcli.results.outcome import Outcome
+from rbmcli.runner.batches import Batch, Finished, Ledger
+from rbmcli.runner.dispatch import Dispatcher, Progress
+from rbmcli.runner.experiment import draw_seed
+from rbmcli.runner.interrupts import deferred_interrupts
+from rbmcli.runner.job import Job
+from rbmcli.runner.journal import Journal
+from rbmcli.runner.work import Executor
 from rbmcli.spec.estimators import fit
 from rbmcli.spec.experiment import Experiment
 from rbmcli.spec.task import Question, Task
 
-_POLL_SECONDS = 0.1
-# Batches are taken in order, so enough must be queued that a slow one leaves no worker idle.
-_QUEUED_PER_SLOT = 4
+_STATES, _CAPPED = "states", "capped"
 
 
 def sampling_task(experiment: Experiment) -> Task:
@@ -71,59 +76,82 @@ def _samplers_for(question: Question) -> list[str]:
     return sorted(biased, key=biased.__getitem__)
 
 
-def draw_batch(estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable[[], bool]) -> Draws:
-    stream = batch.stream(cancelled)
+def draw_batch(estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable[[], bool]) -> Finished:
+    """Like `run_batch`, but the summary carries the draws themselves to the journal."""
+    stream, started = batch.stream(cancelled), time.perf_counter() - compile_seconds()
     stream.checkpoint()
-    return cast("Sampler[Any, Any]", estimator).draw(batch.size, stream)
+    draws = cast("Sampler[Any, Any]", estimator).draw(batch.size, stream)
+    summary = Summary(batch.size, draws.cost, totals={_STATES: draws.states, _CAPPED: np.array(draws.capped)})
+    return Finished(summary, max(time.perf_counter() - compile_seconds() - started, 0.0))
+
+
+def _all_draws(task: Task) -> Request:
+    return Request(cast("Sampler[Any, Any]", task.estimator()).series({}), task.goal.samples or 0, exact=True)
+
+
+class _DrawingJob(Job):
+    """Asks for the goal's `samples` and estimates nothing. Its draws stay in the journal, not in memory."""
+
+    def _advance(self) -> None:
+        self._wanted = [_all_draws(self.task)]
+        if not self._request(self._wanted):
+            self.status = "ok"
+
+    def receive(self, batch: Batch, finished: Finished) -> None:
+        super().receive(batch, replace(finished, summary=replace(finished.summary, totals={})))
+
+    def outcome(self) -> Outcome:
+        status = self.status or "interrupted"
+        return Outcome(self.task, self.task_id, self.replication, None, None, 0, self.seconds, status, ())
 
 
 class Sampling:
-    """`count` draws of one task. They come in batch order, so the workers change no digit."""
+    """`count` draws of one task. They are read back in batch order, so the workers change no digit."""
 
-    def __init__(self, task: Task, seed: int, count: int) -> None:
-        self.task, self.count, self.drawn, self.capped = task, count, 0, 0
+    def __init__(self, task: Task, seed: int, count: int, journal: Journal) -> None:
+        self.task = replace(task, goal=replace(task.goal, samples=count))
+        self.seed, self.count, self.drawn, self.capped = seed, count, 0, 0
         self.sampler = cast("Sampler[Any, Any]", task.estimator())
-        self._task_id, self._started = task.id(seed), working_clock()
-        self._ledger = Ledger(Request(self.sampler.series({}), count, exact=True))
+        self._task_id, self._journal = task.id(seed), journal
 
-    def batches(
-        self, executor: Executor, interrupted: threading.Event, report: Callable[[Progress], None]
-    ) -> Generator[Array, None, None]:
-        """States of shape (dim, draws), until there are enough or the spec's `max_seconds` is spent."""
-        queued: deque[Future[Draws]] = deque()
-        ended = threading.Event()
-        try:
-            while self.drawn < self.count and self._seconds() < (self.task.goal.max_seconds or math.inf):
-                if interrupted.is_set():
-                    raise KeyboardInterrupt
-                while self._ledger.unissued and len(queued) < _QUEUED_PER_SLOT * executor.slots:
-                    batch = self._ledger.issue(self._task_id, 1)
-                    queued.append(executor.submit(draw_batch, self.sampler, batch, ended.is_set))
-                if wait([queued[0]], _POLL_SECONDS).done:
-                    yield self._receive(queued.popleft())
-                report(self._progress())
-        finally:
-            ended.set()
+    def draw(self, executor: Executor, report: Callable[[Progress], None]) -> None:
+        """Fill the journal until it has enough, the spec's `max_seconds` is spent, or Ctrl-C is pressed."""
+        label, job = f"{self.count:,} draws by {self.task.estimator_name}", (self.task, self._task_id, 1)
+        with deferred_interrupts() as interrupted:
+            dispatcher = Dispatcher([job], executor, self._journal, interrupted, _DrawingJob, draw_batch)
+            try:
+                dispatcher.run(lambda progress: report(replace(progress, label=label)))
+            finally:
+                dispatcher.outcomes()  # Withdraws the batches that are still running.
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+
+    def batches(self) -> Iterator[Array]:
+        """States of shape (dim, draws), up to the first batch that the journal lacks."""
+        ledger, self.drawn, self.capped = Ledger(_all_draws(self.task)), 0, 0
+        while ledger.unissued and (stored := self._journal.read(ledger.issue(self._task_id, 1))):
+            self.drawn += stored.summary.samples
+            self.capped += int(stored.summary.totals[_CAPPED])
+            yield stored.summary.totals[_STATES].astype(float, copy=False)
 
     def shortfalls(self) -> list[str]:
-        """How the draws differ from what was asked."""
+        """How the draws that were read back differ from what was asked."""
         problems = [self.sampler.cap_message(self.capped, self.drawn)] if self.capped else []
         if self.drawn < self.count:
-            problems.append(f"`max_seconds` ran out after {self.drawn:,} of {self.count:,} draws. Raise it.")
+            problem = f"`max_seconds` ran out after {self.drawn:,} of {self.count:,} draws"
+            problems.append(f"{problem}. Raise it, or run the same command again to go on.")
         return problems
 
-    def _receive(self, future: Future[Draws]) -> Array:
-        try:
-            draws = future.result()
-        except SpecError as error:
-            raise self.task.locate(error) from None
-        self.drawn += draws.states.shape[1]
-        self.capped += draws.capped
-        return draws.states
 
-    def _seconds(self) -> float:
-        return working_clock() - self._started
-
-    def _progress(self) -> Progress:
-        left = self._seconds() * (self.count / self.drawn - 1) if self.drawn else None
-        return Progress(f"{self.drawn:,} of {self.count:,} draws", self.drawn / self.count, left)
+def sample_to_file(
+    task: Task, count: int, to: Path, executor: Executor, fresh: bool, report: Callable[[Progress], None]
+) -> Sampling:
+    """Draw, or resume drawing, and write the file. Unfinished work waits in a folder beside it."""
+    with UnfinishedDraws.open(to, fresh) as unfinished:
+        seed = unfinished.seed(draw_seed()) if task.seed is None else task.seed
+        with contextlib.closing(Journal(unfinished.journal_path)) as journal:
+            sampling = Sampling(task, seed, count, journal)
+            sampling.draw(executor, report)
+            write_draws(to, task.question.model.dimension, sampling.batches())
+        unfinished.complete = sampling.drawn == count
+    return sampling

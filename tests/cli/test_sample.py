@@ -1,4 +1,4 @@
-import threading
+import signal
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,10 @@ from pyarrow import csv
 import rbmcli
 from rbmcli.errors import RunError
 from rbmcli.results.draws import write_draws
-from rbmcli.runner.executors import open_executor
-from rbmcli.runner.sampling import Sampling, sampling_task
-from rbmcli.spec.experiment import load
+from tests.rig import journal_lines, wait_until
 from tests.support import ROOT
+
+pytest_plugins = ["tests.rig"]
 
 SPEC = """
     model: {kind: symmetric, dim: 2, r: 0.1, rho: 0.5}
@@ -84,13 +84,43 @@ def test_bad_input_is_refused_and_writes_nothing(rbm, spec, arguments, words):
     assert list(spec.parent.iterdir()) == [spec]
 
 
-def test_an_interruption_leaves_an_earlier_file_as_it_was(spec):
-    (target := spec.with_name("draws.csv")).write_text("earlier")
-    sampling, interrupted = Sampling(sampling_task(load(spec)), 7, 10**6), threading.Event()
-    with open_executor(1) as executor, pytest.raises(KeyboardInterrupt):
-        write_draws(target, 2, sampling.batches(executor, interrupted, lambda progress: interrupted.set()))
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_command_leaves_the_old_file_and_resumes_with_its_seed(toy, rbm, start, write, stop):
+    spec, target = write("spec.yaml", "model: {kind: normal, dim: 2}"), write("draws.csv", "earlier")
+    command, partial = ["sample", spec, "-n", 4321, "--to", target], spec.with_name("draws.csv.partial")
+    first = start.rbm(*command, "--workers", 2, env={"TOY_PAUSE": "0.2"})
+    wait_until(lambda: journal_lines(partial) >= 3, first)
+    first.send_signal(signal.SIGSTOP)
+    assert "another run is writing here" in rbm(*command).stderr
+    first.send_signal(stop)
+    first.send_signal(signal.SIGCONT)
+    assert first.wait() == (130 if stop == signal.SIGINT else -stop)
     assert target.read_text() == "earlier"
-    assert sorted(spec.parent.iterdir()) == [target, spec]
+
+    kept, begun = journal_lines(partial), len(toy())
+    seed = rbm(*command).stderr.split("with seed ")[1].split(",")[0]
+    assert len(toy()) - begun == 44 - kept
+    assert not partial.exists()
+    rbm("sample", spec, "-n", 4321, "--to", "calm.csv", "--seed", seed)
+    assert target.read_text() == spec.with_name("calm.csv").read_text()
+
+
+@pytest.mark.parametrize("fresh", [[], ["--fresh"]])
+def test_a_spent_budget_goes_on_unless_it_is_to_start_afresh(toy, rbm, write, monkeypatch, fresh):
+    command = ["sample", write("spec.yaml", "model: {kind: normal}"), "-n", 50_000, "--to", "a.csv"]
+    with monkeypatch.context() as slow:
+        slow.setenv("TOY_PAUSE", "0.01")
+        assert rbm(*command, "--set", "max_seconds=0.5", "--workers", 1).status == 3
+    some = read("a.csv")
+    assert rbm(*command, *fresh).status == 0
+    assert len(some) < len(read("a.csv")) == 50_000
+    assert read("a.csv")[: len(some)].equals(some) != bool(fresh)
+
+
+def test_a_measure_that_fails_does_not_stop_the_draws(toy, rbm, write):
+    spec = write("spec.yaml", "{model: {kind: normal, mean: -9}, measures: log(y)}")
+    assert rbm("sample", spec, "-n", 1, "--to", "a.csv").status == 0
+    assert len(read("a.csv")) == 1
 
 
 def test_a_full_disk_is_a_message_and_leaves_no_draft(tmp_path):

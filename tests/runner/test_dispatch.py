@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 import rbmcli
+from rbmcli.runner.executors import open_executor
+from rbmcli.runner.experiment import open_run
+from rbmcli.spec.experiment import load
 from tests.rig import digits, journal_lines, snapshot
 from tests.support import ROOT, assert_agrees
 
@@ -140,6 +143,17 @@ def test_a_failure_in_one_task_keeps_the_others(toy, rbm, write, folder):
     ending = rbm("run", "spec.yaml", "--workers", 1)
     assert (ending.status, "spec.yaml, line 2: measures:" in ending.stderr) == (2, True)
     assert pd.read_csv(folder / "estimates.csv")["status"].tolist() == ["ok", "interrupted"]
+
+
+def test_dispatchers_follow_one_another_on_one_journal(toy, tmp_path):
+    experiment = load({"model": {"kind": "normal"}, "samples": 300, "sweep": {"model.mean": [1, 2]}})
+    estimates = []
+    with open_executor(1) as executor, open_run(experiment, executor, tmp_path, False, None) as run:
+        for tasks in (experiment.tasks[:1], experiment.tasks):
+            (dispatcher := run.dispatcher(tasks)).run(lambda progress: None)
+            estimates.append([outcome.estimates.value[0] for outcome in dispatcher.outcomes()])
+    assert estimates[0] == estimates[1][:1]
+    assert len(toy()) == 6
 
 
 def test_from_python_nothing_is_written_without_out(toy, write, tmp_path, monkeypatch):
