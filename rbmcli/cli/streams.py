@@ -65,4 +65,7 @@ def steady_streams() -> Iterator[None]:
             contextlib.redirect_stdout(_Steady(out, essential=True)),
             contextlib.redirect_stderr(_Steady(err, essential=False)),
         ):
-            yield
+            try:
+                yield
+            finally:
+                sys.stderr.flush()

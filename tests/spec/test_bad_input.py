@@ -19,7 +19,7 @@ THOUSAND = "{from: 1, to: 1000}"
 CASES = [
     (4, "  drift: [-1, 0.5]", "model.drift: unstable", "at y2"),
     (4, "  drift: [-1, true]", "model.drift.2: 'true'", "Give a number"),
-    (4, "  drift: [-1, .nan]", "model.drift.2: 'nan'", "Give a number"),
+    (4, "  drift: [-1, .nan]", "model.drift.2: '.nan'", "Give a number"),
     (4, "  drift: [-1 -1]", "model.drift.1", "Put commas"),
     (4, "  drift: -0,5", "model.drift", "decimal point"),
     (4, "  drift: [-1/2, -1]", "model.drift.1", "0.25 for 1/4"),
