@@ -129,7 +129,7 @@ def file_size_limit(size):
 
 
 def test_a_disk_that_fills_during_the_run(resumes, start, folder):
-    run = start.rbm("run", "spec.yaml", env={"TOY_LOG": ""}, preexec_fn=file_size_limit(30_000))
+    run = start.rbm("run", "spec.yaml", env={"TOY_LOG": ""}, preexec_fn=file_size_limit(90_000))
     _, stderr = run.communicate()
     assert run.returncode == 1
     assert stderr.startswith("error: cannot write to results/spec/journal.jsonl")

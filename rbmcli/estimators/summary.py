@@ -11,9 +11,8 @@ from rbmcli.arrays import Array
 
 KEPT_EXTREMES = 33
 """On each side of a merged series. A Pareto tail fitted to so many has a shape good to a sixth of itself."""
-# A batch of many measures keeps fewer of each, so that the journal stays small. Few batches hold several of
-# a series' extremes, so the merged ones are nearly the same.
-_EXTREMES_PER_BATCH, _FEWEST_EXTREMES = 512, 2
+# A batch of many measures keeps fewer of each, so that the journal stays small.
+_EXTREMES_PER_BATCH, _FEWEST_EXTREMES = 2048, 4
 # A large batch is first cut to the extremes of this many blocks, which is far quicker than selecting.
 _BLOCKS = 1024
 
@@ -26,7 +25,10 @@ class Moments:
     mean: Array
     squares: Array
     extremes: Array | None = None
-    """Shape (..., 2, kept): the largest of the negated samples, and of the samples, in falling order."""
+    """Shape (..., 2, kept): the largest of the negated samples, and of the samples, in falling order.
+
+    Ranks that are not known hold minus infinity.
+    """
 
     @classmethod
     def of(cls, values: Array) -> Moments:
@@ -38,10 +40,7 @@ class Moments:
         count, gap = self.count + other.count, other.mean - self.mean
         between = self._products(gap) * (self.count * other.count / count)
         mean, squares = self.mean + gap * (other.count / count), self.squares + other.squares + between
-        kept = [part.extremes for part in (self, other) if part.extremes is not None]
-        return type(self)(
-            count, mean, squares, _largest(np.concatenate(kept, -1), KEPT_EXTREMES) if kept else None
-        )
+        return type(self)(count, mean, squares, _merged_extremes(self, other))
 
     def shaped_like(self, other: Moments) -> Moments:
         """With extremes that lie as many standard deviations out as those of the first quantity in `other`.
@@ -57,7 +56,8 @@ class Moments:
         ratio = np.sqrt(self.squares / np.where(squares > 0, squares, np.inf))[..., None, None]
         signs = np.array([[-1.0], [1.0]])
         distances = other.extremes - signs * mean[..., None, None]
-        return replace(self, extremes=signs * self.mean[..., None, None] + ratio * distances)
+        scaled = np.multiply(ratio, distances, where=np.isfinite(distances), out=distances)
+        return replace(self, extremes=signs * self.mean[..., None, None] + scaled)
 
     @staticmethod
     def _products(gap: Array) -> Array:
@@ -99,6 +99,19 @@ def _extremes(values: Array) -> Array:
         lows, highs = (np.concatenate([ends, rest], -1) for ends in (blocks.min(-2), blocks.max(-2)))
     kept = min(max(_EXTREMES_PER_BATCH // quantities, _FEWEST_EXTREMES), KEPT_EXTREMES)
     return _largest(np.stack([-1.0 * lows, highs], axis=-2), kept)
+
+
+def _merged_extremes(*parts: Moments) -> Array | None:
+    """Below the last value that a part kept, it may have left others out, so the ranks there are unknown."""
+    kept = [(part.count, part.extremes) for part in parts if part.extremes is not None]
+    if not kept:
+        return None
+    merged = _largest(np.concatenate([extremes for _, extremes in kept], -1), KEPT_EXTREMES)
+    for count, extremes in kept:
+        known = np.isfinite(extremes)
+        last = np.min(extremes, axis=-1, where=known, initial=np.inf, keepdims=True)
+        merged[(merged < last) & (known.sum(axis=-1, keepdims=True) < count)] = -np.inf
+    return merged
 
 
 def _largest(values: Array, kept: int) -> Array:

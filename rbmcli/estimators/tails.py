@@ -53,7 +53,8 @@ class Tails:
         # The side below is stored negated, so both are distances outward from the mean, largest first.
         distances = values.extremes[..., :used] - np.stack([-values.mean, values.mean], axis=-1)[..., None]
         shapes, nearest, count = _hill(distances)
-        capped = np.minimum(shapes, _STEEPEST_SHAPE)
+        # A shape read from a few samples is mostly noise, so it is shrunk by the ratio of standard errors.
+        capped = np.minimum(shapes, _STEEPEST_SHAPE) * np.sqrt(count / (KEPT_EXTREMES - 1))
         farthest = np.maximum(distances[..., 0], nearest * count**capped)
         ordinary = ordinary_reach(np.sqrt(values.variance), values.count)[:, None]
         below, above = (np.maximum(farthest / (1 - capped) - ordinary, 0) / values.count).T
