@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -74,6 +74,15 @@ class Estimates:
     """About how many independent states the samples have met, if each is an average over many."""
     doubts: Mapping[int, str] = field(default_factory=dict)
     """By row: why its interval cannot be trusted, and what to try. Such a row is `doubtful`."""
+    signed_bias: Array | None = None
+    """Shape (terms, measures): parts of `bias` that were measured with a sign, and count by their size.
+
+    They cancel between like models, so a difference keeps little of them.
+    """
+    margins: tuple[Array, Array] | None = None
+    """Below and above, without the bias, from an estimator that makes its own intervals."""
+    scale: Array | None = None
+    """What a relative tolerance is a share of, if not the value."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +136,10 @@ class Estimator(ABC, Generic[ModelT, OptionsT]):
         """Whether `plan` alone decides the work, whatever the tolerance."""
         return False
 
+    def pilot(self, evidence: Evidence) -> list[Request]:
+        """The next stage of any work that decides the plan, or nothing once that is done."""
+        return []
+
     @abstractmethod
     def plan(self, evidence: Evidence, samples: int | None, stream: Stream) -> list[Request]:
         """The work needed before a first estimate: a pilot's next stage, or else the first samples.
@@ -145,6 +158,22 @@ class Estimator(ABC, Generic[ModelT, OptionsT]):
     @abstractmethod
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
         """All the work that the target seems to need. The runner takes it a step at a time."""
+
+    def pairs_with(self, other: Self) -> bool:
+        """Whether sample i of a batch meets the same noise in both models, and no other sample's."""
+        return self.model.dimension == other.model.dimension
+
+    def share_plan(self, team: Sequence[Self]) -> None:
+        """Take on the steps that the models of a team should have in common, to stay paired."""
+
+    def share_pilot(self, evidence: Evidence, team: Sequence[Evidence]) -> Evidence:
+        """The evidence with what the team's pilots found made common, such as the longest warm-up."""
+        return evidence
+
+    def series_named(self, name: str, evidence: Evidence) -> Series | None:
+        """The series that pairs with one of this name in another model of the team."""
+        first = self.plan(evidence, None, Stream(()))
+        return next((request.series for request in first if request.series.name == name), None)
 
     def lacks_variance(self) -> Array:
         """The measures whose samples are known to have infinite variance."""

@@ -78,7 +78,8 @@ class Extrapolation:
         self.weighted_variances = weights[:, None] ** 2 * variances
         shares = self.weighted_variances / self.samples[:, None]
         self.std_error = np.sqrt(shares.sum(axis=0))
-        self.bias = abs(_weighted(half_distance, means)) + distrust * abs(means[-1])
+        self.order_gap, self.distrusted = _weighted(half_distance, means), distrust * means[-1]
+        self.bias = abs(self.order_gap) + abs(self.distrusted)
         earlier = _weighted(half_distance[:-1] ** 2 / self.samples[:-1], variances[:-1])
         self.bias_error = np.sqrt(
             earlier + (half_distance[-1] + distrust) ** 2 * variances[-1] / self.samples[-1]

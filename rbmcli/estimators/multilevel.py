@@ -96,6 +96,9 @@ class _Climb:
         return [row | self.ladder.labels for row in rows]
 
 
+_SIGNED_TERMS = (lambda climb: climb.limit.order_gap, lambda climb: climb.limit.distrusted)
+
+
 class AdaptiveLevels(Estimator[ModelT, OptionsT]):
     """Subclasses give `ladders` and `simulate`, whose summary holds a level's `moments["values"]`."""
 
@@ -106,10 +109,6 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
     def shrinkage(self) -> tuple[float, float]:
         """The least and most that the bias shrinks per level: here orders 1/2 and 1, with steps quartered."""
         return 2.0, 4.0
-
-    def pilot(self, evidence: Evidence) -> list[Request]:
-        """The pilot's next stage, or nothing once it is done."""
-        return []
 
     @abstractmethod
     def ladders(self, evidence: Evidence) -> list[Ladder]:
@@ -130,6 +129,11 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
             return _share_out(samples, ladders)
         first = [self._start(ladder, level) for ladder in ladders for level in range(FIRST_LEVELS)]
         return first + self._cheap_levels(evidence)
+
+    def series_named(self, name: str, evidence: Evidence) -> Series | None:
+        levels = range(self.most_levels)
+        known = (ladder.series(level) for ladder in self.ladders(evidence) for level in levels)
+        return next((series for series in known if series.name == name), None)
 
     def _cheap_levels(self, evidence: Evidence) -> list[Request]:
         """Unseen bias is a worst case. Where it outweighs the noise, buy it off if that costs little."""
@@ -186,6 +190,7 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
             tables={"levels": [row for climb in climbs for row in climb.table(names)]},
             tails=tails_of_sum([climb.limit.tails.placed(climb.ladder.rows, len(names)) for climb in climbs]),
             looks=min(climb.looks for climb in climbs),
+            signed_bias=np.vstack([self._spread(climbs, term) for term in _SIGNED_TERMS]),
         )
 
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:

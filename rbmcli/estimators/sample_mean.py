@@ -34,10 +34,6 @@ class SampleMean(Estimator[ModelT, OptionsT]):
     first_samples: ClassVar[int] = 256
     """Enough to estimate the variance from."""
 
-    def pilot(self, evidence: Evidence) -> list[Request]:
-        """The pilot's next stage, or nothing once it is done."""
-        return []
-
     @abstractmethod
     def series(self, evidence: Evidence) -> Series:
         """The series named `MAIN`, with any settings that the pilot found."""

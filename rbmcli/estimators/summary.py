@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +17,17 @@ KEPT_EXTREMES = 33
 _EXTREMES_PER_BATCH, _FEWEST_EXTREMES = 2048, 4
 # A large batch is first cut to the extremes of this many blocks, which is far quicker than selecting.
 _BLOCKS = 1024
+_KEEPING = ContextVar("keeping samples", default=False)
+
+
+@contextlib.contextmanager
+def keeping_samples() -> Iterator[None]:
+    """Moments made in this block keep their samples, for a caller that needs more than their moments."""
+    token = _KEEPING.set(True)
+    try:
+        yield
+    finally:
+        _KEEPING.reset(token)
 
 
 @dataclass(frozen=True)
@@ -29,18 +42,23 @@ class Moments:
 
     Ranks that are not known hold minus infinity.
     """
+    samples: Array | None = field(default=None, compare=False)
+    """Only under `keeping_samples`. They are never stored."""
 
     @classmethod
     def of(cls, values: Array) -> Moments:
         """Independent samples run along the last axis."""
         mean, centred = _centre(values)
-        return cls(values.shape[-1], mean, np.einsum("...n,...n->...", centred, centred), _extremes(values))
+        squares = np.einsum("...n,...n->...", centred, centred)
+        return cls(values.shape[-1], mean, squares, _extremes(values), values if _KEEPING.get() else None)
 
     def merge(self, other: Moments) -> Moments:
         count, gap = self.count + other.count, other.mean - self.mean
         between = self._products(gap) * (self.count * other.count / count)
         mean, squares = self.mean + gap * (other.count / count), self.squares + other.squares + between
-        return type(self)(count, mean, squares, _merged_extremes(self, other))
+        kept = [part.samples for part in (self, other) if part.samples is not None]
+        samples = np.concatenate(kept, axis=-1) if len(kept) == 2 else None
+        return type(self)(count, mean, squares, _merged_extremes(self, other), samples)
 
     def shaped_like(self, other: Moments) -> Moments:
         """With extremes that lie as many standard deviations out as those of the first quantity in `other`.
@@ -83,6 +101,7 @@ class CoMoments(Moments):
             mean,
             np.einsum("...in,...jn->...ij", centred, centred),
             _extremes(values[..., 0, :]),
+            values if _KEEPING.get() else None,
         )
 
     @staticmethod

@@ -50,7 +50,7 @@ def from_python(value: Any, depth: int = 0) -> Any:
 
 def locate(error: SpecError, document: Any, fallback: Place) -> SpecError:
     """The error with the place of the deepest part of its key that the document has."""
-    return SpecError(
+    return type(error)(
         error.problem, error.remedy, error.key, error.place or _find(document, error.key, fallback)
     )
 

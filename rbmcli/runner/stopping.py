@@ -1,15 +1,14 @@
-"""Intervals, and whether they meet the tolerance. Every estimator stops by this one rule."""
+"""Whether the intervals meet the tolerance. Every estimator stops by this one rule."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammaincinv, stdtrit
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Target
-from rbmcli.estimators.tails import Tails
+from rbmcli.estimators.intervals import margins
 from rbmcli.formula.measures import Measures
 from rbmcli.spec.task import Goal
 
@@ -52,56 +51,22 @@ class Assessment:
 
 
 def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
-    value, tail = estimates.value, (1 - goal.confidence) / 2
-    dof = estimates.samples - 1 if estimates.dof is None else estimates.dof
-    if goal.samples is None:
-        # Stopping once the interval is short favours runs whose variance came out low. Counting half the
-        # degrees of freedom makes up for that when samples are few, and costs nothing when they are many.
-        dof = np.minimum(dof, np.divide(dof, 2) + 1)
-    quantile = np.broadcast_to(stdtrit(np.maximum(dof, 1), 1 - tail), value.shape)
-    bias = np.nan_to_num(np.broadcast_to(estimates.bias, value.shape), posinf=np.inf)
-    bias, constant = np.where(measures.constants, 0.0, bias), measures.constants | estimates.certain
-    unvaried = (estimates.std_error == 0) & ~constant
-
-    below = above = np.where(unvaried, np.nan, quantile * estimates.std_error)
-    if estimates.tails is not None:
-        open_ended = ~measures.probabilities & ~constant
-        below, above = np.where(open_ended, _with_tails(below, estimates.tails, tail), below)
-    if (events := measures.probabilities & ~constant).any():
-        rare = _rare_event_margin(np.minimum(value, 1 - value), estimates, tail)
-        below = np.where(events & ((value > 0.5) | unvaried), np.fmax(below, rare), below)
-        above = np.where(events & ((value <= 0.5) | unvaried), np.fmax(above, rare), above)
-    low, high = value - below - bias, value + above + bias
+    value, reach = estimates.value, margins(estimates, measures, goal.confidence, goal.samples is None)
+    bias, noise = reach.bias, np.maximum(reach.below, reach.above)
+    low, high = value - reach.below - bias, value + reach.above + bias
     low, high = (np.where(measures.probabilities, np.clip(end, 0, 1), end) for end in (low, high))
 
-    noise = np.maximum(below, above)
-    allowed = goal.allowed(value)
-    met = noise + bias <= allowed
-    near_zero = goal.relative & ~met & (abs(value) <= noise + bias)
+    scale = abs(value) if estimates.scale is None else estimates.scale
+    half_width, allowed = noise + bias, goal.allowed(scale)
+    met = (half_width <= allowed) | np.isinf(allowed)
+    near_zero = goal.relative & ~met & (scale <= half_width)
 
     # Where the tolerance gives nothing to aim at, halve the interval and look again.
     blind = np.isnan(noise)
     noise = np.where(blind, 1.0, noise)
-    aim = np.where(near_zero | blind, np.maximum((noise + bias) / 2, allowed * ~unvaried), allowed)
-    target = Target(np.where(constant & met, np.inf, aim), quantile, noise / quantile)
-    unvaried &= blind | events
-    return Assessment(low, high, np.maximum(below, above) + bias, allowed, met, unvaried, near_zero, target)
-
-
-def _with_tails(margin: Array, tails: Tails, tail: float) -> Array:
-    """The margins below and above, allowing for as many samples as could be expected and yet not seen."""
-    margin = np.nan_to_num(margin) if tails.complete else margin
-    return np.hypot(margin, -np.log(tail) * np.array([tails.below, tails.above]))
-
-
-def _rare_event_margin(probability: Array, estimates: Estimates, tail: float) -> Array:
-    """How far above its estimate a probability may lie, by Poisson's exact limit.
-
-    A normal interval is too short on that side when few events were seen. Their effective number is
-    (probability / std_error)^2, which also holds for weighted and time-averaged samples.
-    """
-    error = estimates.std_error
-    with np.errstate(all="ignore"):
-        events = np.clip(np.square(np.maximum(probability, 0) / error), 1, 1e8)
-    margin = error * (gammaincinv(events + 1, 1 - tail) - events) / np.sqrt(events)
-    return np.where(error == 0, -np.log(tail) / min(estimates.samples, estimates.looks or np.inf), margin)
+    aim = np.where(
+        near_zero | blind, np.fmax((noise + bias) / 2, np.where(reach.unvaried, 0, allowed)), allowed
+    )
+    settled = met & (reach.constant | np.isinf(allowed))
+    target = Target(np.where(settled, np.inf, aim), reach.quantile, noise / reach.quantile)
+    return Assessment(low, high, half_width, allowed, met, reach.unvaried, near_zero, target)
