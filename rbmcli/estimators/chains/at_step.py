@@ -12,7 +12,7 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, OptionsT, Request, Series
 from rbmcli.estimators.chains import tails
-from rbmcli.estimators.chains.paths import Paths, slowness
+from rbmcli.estimators.chains.paths import ChainPaths, slowness
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
@@ -49,10 +49,10 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         """The expected inputs of one sample."""
 
     @abstractmethod
-    def sample(self, paths: Paths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
+    def sample(self, paths: ChainPaths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
         """The moments of `size` samples as "values", and any others that the method keeps."""
 
-    def survey(self, paths: Paths) -> Array:
+    def survey(self, paths: ChainPaths) -> Array:
         """What the pilot finds, in a method that asks for one."""
         raise NotImplementedError
 
@@ -82,7 +82,7 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         return {"least cost": f"{self._first_samples() * self.sample_cost():.2g}"}
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
-        paths = Paths(self.model.chain(self.time), self.measures, stream)
+        paths = ChainPaths(self.model.chain(self.time), self.measures, stream)
         if series.name == PILOT.name:
             variances = self.survey(paths)
             return Summary(1, paths.cost, totals={"variances": variances})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.estimators.chains.paths import Paths
+from rbmcli.estimators.chains.paths import ChainPaths
 
 _PAIRS, _PAIRS_FAR_BACK, _FAR_BACK = 256, 32, 2**16
 _LEFT_OVER = 0.01
@@ -19,7 +19,7 @@ def horizon(rung: int) -> int:
     return 2**rung + rung
 
 
-def forgetting_rung(paths: Paths, max_steps: int, deterministic: bool) -> int | None:
+def forgetting_rung(paths: ChainPaths, max_steps: int, deterministic: bool) -> int | None:
     """The rung from which starting one rung earlier no longer changes the end, or None if there is none."""
     settled, moved, rung = None, 0, 0
     while horizon(rung + 1) <= max_steps:
@@ -37,7 +37,7 @@ def forgetting_rung(paths: Paths, max_steps: int, deterministic: bool) -> int | 
     return settled
 
 
-def _coupled_ends(paths: Paths, rung: int) -> tuple[Array, Array]:
+def _coupled_ends(paths: ChainPaths, rung: int) -> tuple[Array, Array]:
     """The measures and the coordinates they read, from this rung's start and from the next one's."""
     pairs = _PAIRS if horizon(rung) < _FAR_BACK else _PAIRS_FAR_BACK
     earlier = paths.advance(paths.start(pairs), -horizon(rung + 1), -horizon(rung))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rbmcli.arrays import Array
-from rbmcli.estimators.chains.paths import Paths
+from rbmcli.estimators.chains.paths import ChainPaths
 from rbmcli.estimators.chains.redraws import nested_periods
 from rbmcli.estimators.chains.reduction import DimensionReduction
 
@@ -21,7 +21,7 @@ class Ddr(DimensionReduction):
     def attainable(self, chances: Array) -> Array:
         return 1 / nested_periods(chances)
 
-    def redrawn(self, positions: Array, chance: float, later_chance: float, paths: Paths) -> Array:
+    def redrawn(self, positions: Array, chance: float, later_chance: float, paths: ChainPaths) -> Array:
         # NumPy divides by a scalar far faster than it takes a remainder.
         period = round(1 / chance)
         return positions // period * period == positions

@@ -15,7 +15,7 @@ from rbmcli.estimators.base import Estimates, Evidence, Request, Series
 from rbmcli.estimators.chains import tails
 from rbmcli.estimators.chains.at_step import BATCH_STEPS, PILOT
 from rbmcli.estimators.chains.contraction import forgetting_rung, horizon
-from rbmcli.estimators.chains.paths import Paths, lanes_at_once
+from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
 from rbmcli.estimators.extrapolation import Level
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
@@ -38,7 +38,7 @@ class DebiasedOptions(Options):
 
 
 @dataclass(frozen=True)
-class Ladder:
+class StartSchedule:
     """Level k starts `back(k)` steps before a window, and a sample reaches it with chance `chance(k)`."""
 
     rung: int
@@ -78,9 +78,9 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
     def pilot(self, evidence: Evidence) -> list[Request]:
         return [] if PILOT.name in evidence else [Request(PILOT, 1)]
 
-    def _ladder(self, evidence: Evidence) -> Ladder:
+    def _ladder(self, evidence: Evidence) -> StartSchedule:
         decay = _DECAY if self.model.tail(self.time).index == math.inf else _HEAVY_DECAY
-        return Ladder(int(evidence[PILOT.name].totals["rung"]), decay)
+        return StartSchedule(int(evidence[PILOT.name].totals["rung"]), decay)
 
     def series(self, evidence: Evidence) -> Series:
         ladder, chain = self._ladder(evidence), self.model.chain(self.time)
@@ -90,10 +90,10 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
         return Series(MAIN, min(largest, self.first_samples), largest, settings)
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
-        paths = Paths(self.model.chain(self.time), self.measures, stream)
+        paths = ChainPaths(self.model.chain(self.time), self.measures, stream)
         if series.name == PILOT.name:
             return self._find_rung(paths)
-        ladder = Ladder(**series.settings)
+        ladder = StartSchedule(**series.settings)
         keys, luck = paths.keys(size), 1 - paths.generator.random(size)
         values, previous = np.zeros((2, len(self.measures), size))
         powers = np.zeros((3, _LEVELS, len(self.measures)))
@@ -108,14 +108,14 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
             level += 1
         return Summary(size, paths.cost, {"values": Moments.of(values)}, {"powers": powers})
 
-    def _window_mean(self, paths: Paths, ladder: Ladder, level: int, keys: Array) -> Array:
+    def _window_mean(self, paths: ChainPaths, ladder: StartSchedule, level: int, keys: Array) -> Array:
         states = paths.replay(paths.start(len(keys)), -ladder.back(level), 0, keys)
         total = np.zeros((len(self.measures), len(keys)))
         for first in range(0, _LOOKS * ladder.stride, ladder.stride):
             total += paths.values(paths.replay(states, first, first + ladder.stride, keys))
         return total / _LOOKS
 
-    def _find_rung(self, paths: Paths) -> Summary:
+    def _find_rung(self, paths: ChainPaths) -> Summary:
         rung = forgetting_rung(paths, self.options.max_steps, self.model.deterministic)
         if rung is None:
             raise SpecError(
@@ -139,7 +139,7 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
             notes=(f"The chain forgets its start in about {ladder.back(0):,} steps.",),
         )
 
-    def _level_rows(self, ladder: Ladder, powers: Array) -> list[dict[str, Any]]:
+    def _level_rows(self, ladder: StartSchedule, powers: Array) -> list[dict[str, Any]]:
         rows = []
         for level, (counts, total, squares) in enumerate(powers.transpose(1, 0, 2)):
             if count := int(counts[0]):

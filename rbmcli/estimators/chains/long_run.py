@@ -10,7 +10,7 @@ import numpy as np
 
 from rbmcli.estimators.base import Estimates, Evidence
 from rbmcli.estimators.chains.at_step import AtStep
-from rbmcli.estimators.chains.paths import Paths, lanes_at_once, slowness
+from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once, slowness
 from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Count, Options
 
@@ -34,7 +34,7 @@ class LongRun(AtStep[LongRunOptions]):
     def sample_cost(self) -> float:
         return self.steps
 
-    def sample(self, paths: Paths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
+    def sample(self, paths: ChainPaths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
         period = min(self.options.period, self.steps)
         states, total = paths.start(size), np.zeros((len(self.measures), size))
         traced = lanes_at_once(paths.chain, self.measures, _TRACED)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rbmcli.estimators.chains.at_step import AtStep
-from rbmcli.estimators.chains.paths import Paths, lanes_at_once
+from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
 from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Options
 
@@ -25,7 +25,7 @@ class Mc(AtStep[Options]):
     def sample_cost(self) -> float:
         return self.steps
 
-    def sample(self, paths: Paths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
+    def sample(self, paths: ChainPaths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
         lanes = lanes_at_once(paths.chain, self.measures, _LANES)
         groups = (paths.start(min(lanes, size - done)) for done in range(0, size, lanes))
         values = [paths.values(paths.advance(states, 0, self.steps)) for states in groups]

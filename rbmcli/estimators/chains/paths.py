@@ -25,7 +25,7 @@ def slowness(chain: Chain) -> float:
     return max(1.0, chain.effort / _QUICK_EFFORT)
 
 
-class Paths:
+class ChainPaths:
     """One batch's use of a chain. States have shape (rows, lanes) and move in place.
 
     An input that coupled paths share counts once in `cost`.

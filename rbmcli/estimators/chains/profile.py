@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.estimators.chains.paths import Paths, slowness
+from rbmcli.estimators.chains.paths import ChainPaths, slowness
 
 PILOT_SAMPLES = 1024
 _FEWEST_SAMPLES = 8
@@ -23,7 +23,7 @@ def depths(steps: int) -> Array:
     return np.array([2**power - 1 for power in range(steps.bit_length())] + [steps])
 
 
-def pilot_samples(paths: Paths, depth: int, steps: int) -> int:
+def pilot_samples(paths: ChainPaths, depth: int, steps: int) -> int:
     """The paper takes 1,000 at each depth, which on a long chain costs far more than the estimate."""
     affordable = max(
         _FEWEST_SAMPLES, max(int(_STEPS_PER_DEPTH / slowness(paths.chain)), steps) // (depth + 1)
@@ -31,12 +31,12 @@ def pilot_samples(paths: Paths, depth: int, steps: int) -> int:
     return min(PILOT_SAMPLES, 1 << (affordable.bit_length() - 1))
 
 
-def watched(paths: Paths, states: Array) -> Array:
+def watched(paths: ChainPaths, states: Array) -> Array:
     """The measures, then the coordinates, which stand in for a measure that the pilot never sees move."""
     return np.vstack([paths.values(states), states[: paths.measures.dim]])
 
 
-def estimate_profile(paths: Paths, steps: int) -> Array:
+def estimate_profile(paths: ChainPaths, steps: int) -> Array:
     """Shape (watched, depths). A few whole paths branch into more as the last step nears.
 
     Neighbouring lanes descend from different roots, so they are the independent pasts that are needed.
@@ -53,7 +53,7 @@ def estimate_profile(paths: Paths, steps: int) -> Array:
     return profile
 
 
-def _changes(paths: Paths, states: Array, shift: int, first: int, end: int) -> Array:
+def _changes(paths: ChainPaths, states: Array, shift: int, first: int, end: int) -> Array:
     """How the end of each lane changes when its past is swapped for another lane's."""
     lanes, own, swapped = paths.endpoints(states, np.roll(states, shift, axis=1), first, end)
     changes = np.zeros((len(paths.measures) + paths.measures.dim, states.shape[1]))

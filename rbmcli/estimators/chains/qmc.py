@@ -9,7 +9,7 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
 from rbmcli.estimators.chains.at_step import AtStep
-from rbmcli.estimators.chains.paths import Paths, lanes_at_once
+from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
 from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Count, Options
 from rbmcli.kernels.random.noise import SOBOL_BITS
@@ -54,10 +54,10 @@ class Qmc(AtStep[QmcOptions]):
     def sample_cost(self) -> float:
         return self.steps * self.options.points
 
-    def sample(self, paths: Paths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
+    def sample(self, paths: ChainPaths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
         return {"values": Moments.of(np.stack([self._scramble_mean(paths) for _ in range(size)], axis=1))}
 
-    def _scramble_mean(self, paths: Paths) -> Array:
+    def _scramble_mean(self, paths: ChainPaths) -> Array:
         from scipy.stats import qmc
 
         count, slots = self.options.points, paths.chain.slots

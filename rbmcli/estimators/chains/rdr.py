@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.estimators.chains.paths import Paths
+from rbmcli.estimators.chains.paths import ChainPaths
 from rbmcli.estimators.chains.reduction import DimensionReduction
 
 
@@ -19,5 +19,5 @@ class Rdr(DimensionReduction):
     def weigh(self, variances: Array) -> Array:
         return np.append(variances[0], 2 * variances[1:])
 
-    def redrawn(self, positions: Array, chance: float, later_chance: float, paths: Paths) -> Array:
+    def redrawn(self, positions: Array, chance: float, later_chance: float, paths: ChainPaths) -> Array:
         return (paths.generator.random(len(positions)) < chance / later_chance) | (positions == 0)

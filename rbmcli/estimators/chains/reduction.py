@@ -13,7 +13,7 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, Request
 from rbmcli.estimators.chains import profile, redraws
 from rbmcli.estimators.chains.at_step import PILOT, AtStep, add_to_runs
-from rbmcli.estimators.chains.paths import Paths, lanes_at_once
+from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
 from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Options
 
@@ -39,7 +39,7 @@ class DimensionReduction(AtStep[ReductionOptions]):
         """The sequence whose lower hull gives the best chances, from the variance profile."""
 
     @abstractmethod
-    def redrawn(self, positions: Array, chance: float, later_chance: float, paths: Paths) -> Array:
+    def redrawn(self, positions: Array, chance: float, later_chance: float, paths: ChainPaths) -> Array:
         """Which of the iterations that redraw the next stage in time also redraw this one.
 
         `positions` count from 0 in each run, and position 0 redraws everything.
@@ -70,10 +70,10 @@ class DimensionReduction(AtStep[ReductionOptions]):
     def sample_cost(self) -> float:
         return (1 + self.options.length) * self.steps
 
-    def survey(self, paths: Paths) -> Array:
+    def survey(self, paths: ChainPaths) -> Array:
         return profile.estimate_profile(paths, self.steps)
 
-    def sample(self, paths: Paths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
+    def sample(self, paths: ChainPaths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
         iterations = settings["iterations"]
         stored = paths.start(len(settings["chances"]))
         totals = np.zeros((len(self.measures), size))
@@ -83,7 +83,7 @@ class DimensionReduction(AtStep[ReductionOptions]):
             add_to_runs(totals, runs, paths.values(self._iterate(paths, positions, stored, settings)))
         return {"values": Moments.of(totals / iterations)}
 
-    def _iterate(self, paths: Paths, positions: Array, stored: Array, settings: dict[str, Any]) -> Array:
+    def _iterate(self, paths: ChainPaths, positions: Array, stored: Array, settings: dict[str, Any]) -> Array:
         """The final states of consecutive iterations, run side by side as a splitting (appendix P.2).
 
         `stored` holds the state from which each stage last began, for the iterations of the next call.

@@ -12,7 +12,7 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, Request
 from rbmcli.estimators.chains import profile
 from rbmcli.estimators.chains.at_step import PILOT, AtStep, add_to_runs
-from rbmcli.estimators.chains.paths import Paths, lanes_at_once
+from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
 from rbmcli.estimators.chains.reduction import RunLength
 from rbmcli.estimators.extrapolation import Level
 from rbmcli.estimators.sample_mean import MAIN
@@ -61,7 +61,7 @@ class TruncatedMlmc(AtStep[TruncatedMlmcOptions]):
     def sample_cost(self) -> float:
         return (1 + self.options.length) * self.steps
 
-    def _ends(self, paths: Paths, level: int, lanes: int) -> tuple[Array, Array | None]:
+    def _ends(self, paths: ChainPaths, level: int, lanes: int) -> tuple[Array, Array | None]:
         """Coupled final states, from this level's start and from the level before."""
         first = self.steps - self.lengths[level]
         fine = paths.start(lanes)
@@ -71,22 +71,22 @@ class TruncatedMlmc(AtStep[TruncatedMlmcOptions]):
         paths.advance_together(paths.advance(fine, first, joined), coarse, joined, self.steps)
         return fine, coarse
 
-    def survey(self, paths: Paths) -> Array:
+    def survey(self, paths: ChainPaths) -> Array:
         return np.stack([self._pilot_variance(paths, level) for level in range(len(self.lengths))], axis=1)
 
-    def sample(self, paths: Paths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
+    def sample(self, paths: ChainPaths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
         values, levels = np.zeros((len(self.measures), size)), {}
         for level, count in enumerate(settings["counts"]):
             levels[f"level {level}"] = self._add_level(values, paths, level, count)
         return {"values": Moments.of(values), **levels}
 
-    def _pilot_variance(self, paths: Paths, level: int) -> Array:
+    def _pilot_variance(self, paths: ChainPaths, level: int) -> Array:
         fine, coarse = self._ends(paths, level, profile.pilot_samples(paths, self.lengths[level], self.steps))
         return (profile.watched(paths, fine) - (0 if coarse is None else profile.watched(paths, coarse))).var(
             1
         )
 
-    def _add_level(self, values: Array, paths: Paths, level: int, count: int) -> Moments:
+    def _add_level(self, values: Array, paths: ChainPaths, level: int, count: int) -> Moments:
         """Adds the mean of `count` corrections to each run's values."""
         total, chunk = values.shape[1] * count, lanes_at_once(paths.chain, self.measures, _LANES)
         parts = []

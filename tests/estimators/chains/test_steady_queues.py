@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 import rbmcli
 from rbmcli.estimators.base import Series
-from rbmcli.estimators.chains.debiased import Ladder
+from rbmcli.estimators.chains.debiased import StartSchedule
 from rbmcli.estimators.sample_mean import MAIN
 from rbmcli.estimators.stream import Stream
 from rbmcli.spec.experiment import load
@@ -101,7 +101,7 @@ def test_debiased_is_the_default_elsewhere(model):
 
 def test_debiasing_removes_the_bias_of_too_short_a_start():
     method = load({"model": queue(exponential(0.6)), "estimators": "debiased"}).tasks[0].estimator()
-    ladder, size = Ladder(rung=0, decay=1.25), 200_000
+    ladder, size = StartSchedule(rung=0, decay=1.25), 200_000
     summary = method.simulate(Series(MAIN, 1, 1, vars(ladder)), size, Stream((1,)))
     values, undebiased = summary.moments["values"], summary.totals["powers"][1, 0, 0] / size
     error = np.sqrt(values.variance[0] / size)
