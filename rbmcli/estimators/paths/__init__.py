@@ -1,0 +1,1 @@
+"""Several times and functions of the path, recorded in one way for every family."""
