@@ -48,7 +48,8 @@ def _rbm(
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, because a progress bar redirects it.
-        print(f"warning: {printable(record.getMessage())}", file=sys.stderr)
+        kind = "warning" if record.levelno >= logging.WARNING else "note"
+        print(f"{kind}: {printable(record.getMessage())}", file=sys.stderr)
 
 
 def _interruption(arguments: list[str]) -> str:
@@ -64,6 +65,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     log = logging.getLogger("rbmcli")
     log.handlers, log.propagate = [_Warnings()], False
+    log.setLevel(logging.INFO)
     with steady_streams():
         try:
             _run_command()

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 from rbmcli import limits
 from rbmcli.errors import Place, SpecError, excerpt
+from rbmcli.inputs.scalars import hundredth
 
-_NUMBER = re.compile(r"[-+\u2212]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+\u2212]?[0-9]+)?(?<!,)")
+DIGITS = r"[-+\u2212]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+\u2212]?[0-9]+)?(?<!,)"
+DASHES = frozenset(["-", "--", "\u2013", "\u2014", "\u2212"])
+_NUMBER = re.compile(rf"{DIGITS}(?:\s?%)?")
 _GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}(?:[.,\s'][0-9]{3})+(?:[.,][0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 MOST_CELLS = limits.DIMENSION + limits.TITLE_ROWS
@@ -29,11 +32,24 @@ class Stored(str):
     __slots__ = ()
 
 
+class Uncomputed(str):
+    """The address of a workbook's formula that no spreadsheet has worked out."""
+
+    __slots__ = ()
+
+
+def check_computed(cell: str, place: Place) -> None:
+    """Such a formula is refused only where its value is needed."""
+    if isinstance(cell, Uncomputed):
+        problem = f"the formula in {cell} has no stored value"
+        raise SpecError(problem, "Open the workbook in a spreadsheet and save it", place=place)
+
+
 def filled_rows(rows: Iterable[tuple[Place, Sequence[str]]]) -> list[Row]:
     """The rows that hold anything, without the empty columns to their left."""
     filled: list[Row] = []
     for place, written in rows:
-        cells = [cell if isinstance(cell, Stored) else cell.strip() for cell in written]
+        cells = [cell.strip() if type(cell) is str else cell for cell in written]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -59,6 +75,7 @@ def check_titles(count: int, headings: Place) -> None:
 
 
 def is_number(cell: str) -> bool:
+    """With either decimal mark, and perhaps a per cent sign."""
     return _NUMBER.fullmatch(cell) is not None
 
 
@@ -70,15 +87,16 @@ def counts_up(cells: Sequence[str]) -> bool:
 
 def number(cell: str, place: Place, column: str) -> float:
     """Call `check_decimal_marks` on the whole table first: here a comma is a decimal comma."""
-    if is_number(cell) and math.isfinite(value := float(cell.replace(",", ".").replace("\u2212", "-"))):
-        return value
+    if is_number(cell):
+        digits = cell.replace(",", ".").replace("\u2212", "-")
+        if math.isfinite(value := hundredth(digits[:-1].strip()) if digits[-1] == "%" else float(digits)):
+            return value
+    check_computed(cell, place)
     if not cell:
         raise SpecError(f"column {column} is empty", "Write a number there, such as 0", place=place)
     remedy = "Write a plain number, such as -0.25"
     if _GROUPED.fullmatch(cell):
         remedy = "Write it without thousands separators"
-    elif cell.endswith("%"):
-        remedy = "Write it as a fraction, such as 0.25"
     raise SpecError(f"{excerpt(cell)} in column {column} is not a finite number", remedy, place=place)
 
 

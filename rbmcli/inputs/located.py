@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from pathlib import PurePath
 from typing import Any
 
-from rbmcli import limits
 from rbmcli.errors import Key, Place, SpecError
 
 
@@ -33,19 +30,6 @@ def shallow_copy(container: Any) -> LocatedDict | LocatedList:
     copy = LocatedDict(container) if isinstance(container, dict) else LocatedList(container)
     copy.places.update(getattr(container, "places", {}))
     return copy
-
-
-def from_python(value: Any, depth: int = 0) -> Any:
-    """A program's spec in the types that YAML gives: tuples and arrays become lists, paths text."""
-    if depth > limits.YAML_DEPTH:
-        raise SpecError(f"values nest more than {limits.YAML_DEPTH} deep", "Flatten the spec")
-    if isinstance(value, Mapping):
-        return LocatedDict({str(key): from_python(item, depth + 1) for key, item in value.items()})
-    if isinstance(value, list | tuple | range):
-        return LocatedList(from_python(item, depth + 1) for item in value)
-    if isinstance(value, PurePath):
-        return str(value)
-    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def locate(error: SpecError, document: Any, fallback: Place) -> SpecError:

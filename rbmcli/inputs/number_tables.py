@@ -1,53 +1,92 @@
-"""Finds the vector or square matrix in a table, below any title and inside any labels."""
+"""Finds the vector or square matrix in a table, between any titles and notes and inside any labels."""
 
 from __future__ import annotations
 
 import re
 import statistics
 from collections.abc import Sequence
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.errors import SpecError, excerpt
-from rbmcli.inputs.cells import Row, check_decimal_marks, counts_up, is_number, number
-
-Shape = Literal["vector", "matrix"]
-
-# Meant as a value, though it is none. Skipping it as a label would lose an entry without a word.
-_FAILED_NUMBER = re.compile(
-    r"[-+\u2212(]?[.,]?\d[\d\W]*(e[-+]?\d+)?\w?|[-+]?(nan|inf|infinity)|n/?a|null|none|#\S+[!?]|#n/a|[-?]+",
-    re.IGNORECASE,
+from rbmcli.errors import Place, SpecError, excerpt
+from rbmcli.inputs.cells import DASHES, Row, check_decimal_marks, counts_up, is_number, number
+from rbmcli.inputs.footnotes import is_marked, is_sentence, touches
+from rbmcli.inputs.labels import (
+    Shape,
+    are_labels,
+    are_mirrored,
+    checked_names,
+    find_labels,
+    is_word,
+    may_be_a_value,
 )
+from rbmcli.inputs.notes import note
+from rbmcli.inputs.workbooks import Heading
+
+
+class LoneZero(NamedTuple):
+    """A 0 at the top of a single column, which may be a value or the heading that pandas gives a Series."""
+
+    place: Place
+    looks_like_a_heading: bool
+    above_decimals: bool
+
+
+class Numbers(NamedTuple):
+    values: Array
+    labels: tuple[str, ...] = ()
+    lone_zero: LoneZero | None = None
 
 
 def numbers_score(lines: Sequence[Sequence[str]]) -> float:
-    """High if the last lines, which are past any title, are mostly numbers."""
-    cells = [cell for line in lines[-3:] if any(map(is_number, line)) for cell in line if cell]
+    """High if the last lines before any notes, which are past any title, are mostly numbers."""
+    last = lines[: _before_prose(lines)][-3:]
+    cells = [cell for line in last if any(map(is_number, line)) for cell in line if cell]
     return sum(1 if is_number(cell) else -1 for cell in cells) if cells else -np.inf
 
 
-def _is_label(cell: str) -> bool:
-    return not is_number(cell) and not _FAILED_NUMBER.fullmatch(cell)
+def _before_prose(lines: Sequence[Sequence[str]]) -> int:
+    """How many lines there are above the last ones that are mostly words."""
+    for end in range(len(lines), 1, -1):
+        above, cells = ([cell for cell in line if cell] for line in lines[end - 2 : end])
+        numbers = sum(map(is_number, cells))
+        is_labelled_row = len(above) == len(cells) == numbers + 1 > 1 and is_word(above[0])
+        is_wordy = not cells or (is_word(cells[0]) and 2 * numbers < len(cells))
+        if is_labelled_row or not (is_wordy or is_marked(cells)):
+            return end
+    return 1
 
 
-def find_numbers(rows: list[Row], delimiter: str, shape: Shape | None) -> Array:
+def find_numbers(rows: list[Row], delimiter: str, shape: Shape | None) -> Numbers:
     """The shape wanted tells numeric labels from values. An array of another shape is returned whole."""
+    rows = _without_footnotes(rows)
     rows = _with_headings(rows, _first_values(rows))
     usual = statistics.mode(len(row.cells) for row in rows)
     for place, cells in rows:
         if len(cells) != usual:
             problem = f"this row has {len(cells)} cells where others have {usual}"
             raise SpecError(problem, "Fill every cell, and put # before a note", place=place)
-    top, left = _labels(rows, shape)
-    if top and left:
-        _check_same_order(rows)
+    top, left = find_labels(rows, shape)
+    labels = checked_names(rows, top, left)
     body = [Row(place, cells[left:]) for place, cells in rows[top:]]
+    body = _dashes_as_zeros(body) if shape == "matrix" else body
     check_decimal_marks(body, delimiter)
-    return np.array(
-        [[number(cell, place, str(i)) for i, cell in enumerate(cells, left + 1)] for place, cells in body]
-    )
+    values = [[number(cell, at, str(i)) for i, cell in enumerate(cells, left + 1)] for at, cells in body]
+    return Numbers(np.array(values), labels, None if top else _lone_zero(rows))
+
+
+def _without_footnotes(rows: list[Row]) -> list[Row]:
+    """A last row is kept, to be refused later, unless it is plainly not a row of the table."""
+    for index in range(_before_prose([row.cells for row in rows]), len(rows)):
+        above, row = rows[index - 1], rows[index]
+        apart = not touches(above, row) and (index < 2 or touches(rows[index - 2], above))
+        alone = len(row.cells) == 1 < len(above.cells)
+        could_be_a_row = len(row.cells) == len(above.cells) > 1
+        if apart or alone or is_marked(row.cells) or (is_sentence(row.cells) and not could_be_a_row):
+            return rows[:index]
+    return rows
 
 
 def _first_values(rows: list[Row]) -> int:
@@ -55,15 +94,22 @@ def _first_values(rows: list[Row]) -> int:
     last = rows[-1].cells
     for index, row in enumerate(rows):
         below = len(rows) - index - 1
-        if not _is_label(row.cells[0]):
-            short_headings = below and len(row.cells) == len(last) - 1 and counts_up(row.cells)
-            return index + bool(short_headings)
-        if len(row.cells) != len(last) or all(map(_is_label, row.cells)):
+        if below and len(row.cells) == len(last) - 1 and _lacks_only_the_corner(row.cells, rows[index + 1 :]):
+            return index + 1
+        if not is_word(row.cells[0]):
+            return index
+        if len(row.cells) != len(last) or all(map(is_word, row.cells)):
             continue
         # A title such as "Plant 2" stands apart, or above a whole square, and the rows have no names.
-        if not below or _is_label(last[0]) or (_touches(row, rows[index + 1]) and below != len(last)):
+        if not below or is_word(last[0]) or (touches(row, rows[index + 1]) and below != len(last)):
+            return index
+        if are_mirrored(row.cells[1:], [lower.cells[0] for lower in rows[index + 1 :]]):
             return index
     raise SpecError("there are no numbers here", "Give rows of numbers", place=rows[-1].place)
+
+
+def _lacks_only_the_corner(across: list[str], body: list[Row]) -> bool:
+    return counts_up(across) or are_mirrored(across, [row.cells[0] for row in body])
 
 
 def _with_headings(rows: list[Row], start: int) -> list[Row]:
@@ -72,70 +118,35 @@ def _with_headings(rows: list[Row], start: int) -> list[Row]:
     if start == 0:
         return rows
     (place, above), body = rows[start - 1], rows[start:]
-    if width == 1 and len(above) == 1 and _touches(rows[start - 1], body[0]) and _may_be_a_value(above[0]):
+    if width == 1 and len(above) == 1 and touches(rows[start - 1], body[0]) and may_be_a_value(above[0]):
         problem = f"{excerpt(above[0])} may be a title or a value"
         raise SpecError(problem, "Write a plain number, or put # before a title", place=place)
-    if len(above) == width - 1 and all(re.search(r"\d\]?$", cell) for cell in above):
-        if is_number(above[0]) or (width > 2 and counts_up([row.cells[0] for row in body])):
-            return [Row(place, ["", *above]), *body]
-    elif len(above) == width - 1 > 1 and len(body) == 1 and counts_up(body[0].cells[:1]):
-        problem = f"the first cell, {body[0].cells[0]}, may be a row's label or a value"
-        raise SpecError(problem, "Remove the label, or put # before the title", place=body[0].place)
-    return rows[start - 1 :] if len(above) == width and all(map(_is_label, above)) else body
-
-
-def _touches(upper: Row, lower: Row) -> bool:
-    return (upper.place.line or 0) + 1 == lower.place.line
-
-
-def _may_be_a_value(cell: str) -> bool:
-    """Such as `about 3` or `1.5 min`."""
-    return re.match(r"[-+]?[.,]?[0-9]", cell) is not None or is_number(
-        re.split(r"[\s~=<>$\u20ac\u00a3]", cell)[-1]
-    )
-
-
-def _labels(rows: list[Row], shape: Shape | None) -> tuple[int, int]:
-    """How many rows at the top, and columns at the left, are labels: none or one of each."""
-    first, width = rows[0].cells, len(rows[0].cells)
-
-    def are_labels(cells: list[str]) -> bool:
-        return counts_up(cells) or all(cell and _is_label(cell) for cell in cells)
-
-    def possible(top: int, left: int) -> bool:
-        if top >= len(rows) or left >= width or (top and not are_labels(first[left:])):
-            return False
-        if left and not are_labels([row.cells[0] for row in rows[top:]]):
-            return False
-        if (
-            top
-            and left
-            and first[0]
-            and (not _is_label(first[0]) or (is_number(first[-1]) and len(rows) == width == 2))
+    down = [row.cells[0] for row in body]
+    if len(above) == width - 1:
+        numbered = all(re.search(r"\d\]?$", cell) for cell in above)
+        if are_mirrored(above, down) or (
+            numbered and (is_number(above[0]) or (width > 2 and counts_up(down)))
         ):
-            return False
-        return not _is_label(rows[top].cells[left])
-
-    def fits(top: int, left: int) -> bool:
-        sides = len(rows) - top, width - left
-        return sides[0] == sides[1] if shape == "matrix" else shape is None or 1 in sides
-
-    readings = [reading for reading in ((0, 0), (1, 0), (0, 1), (1, 1)) if possible(*reading)]
-    fitting = [reading for reading in readings if fits(*reading)]
-    if fitting[:2] == [(1, 0), (0, 1)] and is_number(first[0]):
-        problem = "either the first row or the first column may be labels"
-        raise SpecError(problem, "Save the numbers without labels", place=rows[0].place)
-    if width == 1 and first == ["0"] and len(rows) > 1 and all("." in row.cells[0] for row in rows[1:]):
-        problem = "this 0 may be a value, or the heading that pandas writes"
-        raise SpecError(problem, "Write 0.0 for a value, or delete the line", place=rows[0].place)
-    if fitting or readings:
-        return (fitting or readings)[0]
-    # Something is wrong; skip what is plainly labels, so that the message is about the right cell.
-    return int(len(rows) > 1 and all(map(_is_label, first))), int(width > 1 and _is_label(rows[-1].cells[0]))
+            return [Row(place, ["", *above]), *body]
+        if not numbered and width > 2 and len(body) == 1 and counts_up(down):
+            problem = f"the first cell, {down[0]}, may be a row's label or a value"
+            raise SpecError(problem, "Remove the label, or put # before the title", place=body[0].place)
+    in_words = all(map(is_word, above)) or (is_word(above[0]) and are_labels(above))
+    is_title = len(body) > 1 and touches(*body[:2]) and not touches(rows[start - 1], body[0])
+    return rows[start - 1 :] if len(above) == width and in_words and not is_title else body
 
 
-def _check_same_order(rows: list[Row]) -> None:
-    across, down = rows[0].cells[1:], [row.cells[0] for row in rows[1:]]
-    if across != down and sorted(across) == sorted(down):
-        problem = "the rows and the columns have the same labels in different orders"
-        raise SpecError(problem, "Put them in one order", place=rows[0].place)
+def _dashes_as_zeros(body: list[Row]) -> list[Row]:
+    """As accountants and spreadsheets write them."""
+    for place, cells in body:
+        if not DASHES.isdisjoint(cells):
+            note(f"{place.source}: a dash is read as 0.")
+            return [Row(at, ["0" if cell in DASHES else cell for cell in cells]) for at, cells in body]
+    return body
+
+
+def _lone_zero(rows: list[Row]) -> LoneZero | None:
+    (place, first), *below = rows
+    if first != ["0"] or not below:
+        return None
+    return LoneZero(place, isinstance(first[0], Heading), all("." in row.cells[0] for row in below))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Sequence
 
 from rbmcli import limits
 from rbmcli.errors import SpecError, excerpt, listed
-from rbmcli.inputs.cells import Row, check_decimal_marks, counts_up, number
+from rbmcli.inputs.cells import Row, check_computed, check_decimal_marks, counts_up, number
 from rbmcli.inputs.located import LocatedDict, LocatedList
 
 _log = logging.getLogger(__name__)
@@ -81,6 +81,10 @@ def find_records(rows: list[Row], delimiter: str, columns: Columns) -> LocatedLi
     for place, cells in written:
         record = LocatedDict()
         for name, cell in cells.items():
+            check_computed(cell, place)
+            if name in columns.numbers and cell.endswith("%"):
+                problem = f"{excerpt(cell)} in column {name} is not a finite number"
+                raise SpecError(problem, "Write it as a fraction, such as 0.25", place=place)
             if name in columns.numbers and cell != _R_MISSING:
                 record.put(name, number(cell, place, name), place)
             elif name not in columns.numbers and (cell != _R_MISSING or has_named_na):

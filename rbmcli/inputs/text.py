@@ -68,6 +68,12 @@ def decode(content: bytes, path: Path) -> str:
     return _CODE_FENCE.sub("", text) if "```" in text else text
 
 
+def decode_start(content: bytes, size: int) -> str:
+    """The whole lines among the first bytes, near enough for a glance at a large file."""
+    text = content[:size].decode(_marked_encoding(content) or "utf-8", errors="replace")
+    return tidy(text).rpartition("\n")[0]
+
+
 def tidy(text: str) -> str:
     """With one kind of line end, and one spelling of each accent."""
     return unicodedata.normalize("NFC", re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text)

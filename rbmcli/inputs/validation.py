@@ -43,7 +43,8 @@ _NUMBER_SLIPS = {
 def validate(schema: type[T], keys: Any, folder: Path = Path()) -> T:
     """`keys` as an instance of `schema`, or a `SpecError` about the first thing wrong."""
     try:
-        return schema.model_validate(keys, context={"folder": folder})
+        beside = keys if isinstance(keys, dict) else {}
+        return schema.model_validate(keys, context={"folder": folder, "keys": beside, "labels": {}})
     except ValidationError as failure:
         errors = failure.errors(include_url=False)
         # A misspelt key also makes the right one missing; the misspelling is the cause.

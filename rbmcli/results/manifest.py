@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rbmcli.errors import Place, SpecError
+from rbmcli.inputs.given import recorded
 from rbmcli.results.tables import cell
 from rbmcli.spec.experiment import Experiment
 from rbmcli.version import VERSION
@@ -30,7 +31,8 @@ def build_manifest(experiment: Experiment, seed: int, ids: list[str], command: s
         "name": experiment.name,
         "command": command,
         "seed": cell(seed),
-        "spec": json.loads(json.dumps({**experiment.resolved, "seed": cell(seed)})),
+        "spec": json.loads(json.dumps({**experiment.resolved, "seed": cell(seed)}, default=recorded)),
+        "input_notes": list(experiment.notes),
         "versions": versions(),
         "cpu": cpu(),
         "tasks": tasks,
@@ -88,7 +90,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
 
 def _check_shape(manifest: dict[str, Any]) -> None:
     int(manifest["seed"])
-    lists = [manifest.get(key, []) for key in ("tables", "notes", "warnings")]
+    lists = [manifest.get(key, []) for key in ("tables", "notes", "warnings", "input_notes")]
     lists += {**manifest.get("text_columns", {})}.values()
     mappings = [manifest[key] for key in ("spec", "tasks")]
     if not all(isinstance(part, dict) for part in mappings) or not all(isinstance(p, list) for p in lists):

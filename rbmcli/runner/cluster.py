@@ -23,7 +23,6 @@ from rbmcli.estimators.stream import Cancelled
 from rbmcli.runner import remote
 from rbmcli.runner.batches import Batch
 from rbmcli.runner.work import T, Work
-from rbmcli.spec.shelf import without_caches
 
 _log = logging.getLogger(__name__)
 CONNECT_SECONDS = 10.0
@@ -106,7 +105,7 @@ class Cluster:
 
     def _parcels_of(self, estimator: Estimator[Any, Any]) -> list[Any]:
         if estimator not in self._parcels:
-            contents = pickle.dumps(without_caches(estimator.model)), remote.pack_method(estimator)
+            contents = remote.pack_model(estimator.model), remote.pack_method(estimator)
             self._parcels[estimator] = [self._parcel(content) for content in contents]
         return self._parcels[estimator]
 

@@ -8,6 +8,7 @@ import pickle
 import sys
 import threading
 import traceback
+import zlib
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
@@ -18,9 +19,11 @@ from threadpoolctl import threadpool_limits
 from rbmcli.errors import RunError, SpecError
 from rbmcli.estimators.base import Estimator
 from rbmcli.estimators.stream import Cancelled
+from rbmcli.models.base import Model
 from rbmcli.spec.shelf import without_caches
 from rbmcli.version import VERSION
 
+_LARGE_BYTES = 2**20
 _BUILDING = threading.Lock()
 
 
@@ -74,6 +77,12 @@ def check_same(wanted: dict[str, str], found: dict[str, str]) -> None:
         )
 
 
+def pack_model(model: Model) -> bytes:
+    """A large one is compressed, since its matrices are often mostly zeros."""
+    packed = pickle.dumps(without_caches(model))
+    return zlib.compress(packed, 1) if len(packed) > _LARGE_BYTES else packed
+
+
 def pack_method(estimator: Estimator[Any, Any]) -> bytes:
     """All of an estimator but its model, which many tasks may share."""
     versions = _plugin_versions(type(estimator), type(estimator.model))
@@ -84,7 +93,9 @@ def pack_method(estimator: Estimator[Any, Any]) -> bytes:
 @functools.lru_cache(maxsize=8)
 def _estimator(packed_model: bytes, method: bytes) -> Estimator[Any, Any]:
     try:
-        model = pickle.loads(packed_model)
+        model = pickle.loads(
+            packed_model if packed_model.startswith(pickle.PROTO) else zlib.decompress(packed_model)
+        )
         estimator_type, time, measures, options, versions = pickle.loads(method)
     except (ImportError, AttributeError) as error:
         raise RunError(f"a worker lacks a plugin ({error}). Install it on every worker.") from None

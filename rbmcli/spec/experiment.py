@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from rbmcli import limits
 from rbmcli.errors import Place, SpecError, listed, suggest
-from rbmcli.inputs.located import LocatedDict, from_python, locate, shallow_copy
+from rbmcli.inputs.given import from_python
+from rbmcli.inputs.located import LocatedDict, locate, shallow_copy
+from rbmcli.inputs.matrices import with_lists
+from rbmcli.inputs.notes import collecting_notes
 from rbmcli.inputs.scalars import unspelt
 from rbmcli.inputs.text import read_text
 from rbmcli.inputs.validation import validate
@@ -40,10 +43,17 @@ class Experiment:
     tasks: tuple[Task, ...]
     numeric_name: str | None = None
     """How release 0.1 read a name that looks like a number, if that differs: 10 for 010."""
+    notes: tuple[str, ...] = ()
+    """How the spec's files were read, wherever that took a judgement."""
 
 
 def load(source: Source, overrides: Sequence[Override] = ()) -> Experiment:
     """Every task is validated here, before any work starts."""
+    with collecting_notes() as notes:
+        return replace(_load(source, overrides), notes=tuple(notes))
+
+
+def _load(source: Source, overrides: Sequence[Override]) -> Experiment:
     if isinstance(source, Mapping):
         reader = _Reader(Place("spec"), Path())
         return reader.experiment(LocatedDict({"name": "experiment", **from_python(source)}), overrides)
@@ -128,6 +138,7 @@ class _Reader:
             with self.locating(copy):
                 try:
                     kind.inline_files(copy["model"], self.folder)
+                    with_lists(copy["model"], kind)
                 except SpecError as error:
                     raise error.under("model") from None
         return copy

@@ -9,6 +9,7 @@ from typing import Any
 
 from rbmcli import limits
 from rbmcli.errors import Place, SpecError, excerpt, suggest
+from rbmcli.inputs.given import as_lists, is_given, recorded
 from rbmcli.inputs.located import LocatedDict, shallow_copy
 from rbmcli.inputs.scalars import as_text, unspelt
 from rbmcli.inputs.yaml_reader import read_yaml
@@ -25,6 +26,8 @@ class Override:
     @property
     def label(self) -> Any:
         """The value as the results show it."""
+        if is_given(self.value):
+            return recorded(self.value)
         return as_text(self.value) if self.is_name else unspelt(self.value)
 
     @classmethod
@@ -48,6 +51,7 @@ def overridden(document: LocatedDict, override: Override, exclusive: Collection[
 
 
 def _set(container: Any, parts: list[str], override: Override, exclusive: Collection[frozenset[str]]) -> Any:
+    container = as_lists(container) if is_given(container) else container
     if container is not None and not isinstance(container, dict | list):
         problem = f"{excerpt(parts[0])} cannot be set inside the single value {excerpt(container)}"
         raise SpecError(problem, "Set that value as a whole", (override.path,), override.place)

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from rbmcli import limits
 from rbmcli.errors import SpecError
 from rbmcli.inputs.tables import read_numbers
+from rbmcli.inputs.validation import validate
+from rbmcli.models.reflected.rbm import Rbm
 
 MATRIX = [[1, -0.25], [-0.5, 1]]
 VECTOR = [-1, -0.5, 0.25]
@@ -37,6 +39,11 @@ def workbook(**sheets):
         for row in rows:
             sheet.append(row)
     book.save(file)
+    return file.getvalue()
+
+
+def excel(table, **options):
+    table.to_excel(file := io.BytesIO(), engine="openpyxl", **options)
     return file.getvalue()
 
 
@@ -81,6 +88,25 @@ MATRICES = {
         data=[["Title"], [], [None, "a", "b"], ["a", *MATRIX[0]], ["b", *MATRIX[1]]],
     ),
     "npy": npy(np.asfortranarray(MATRIX)),
+    "percentages": "100%,-25 %\n-50%,100%\n",
+    "percentages with decimal commas": "100,0%;-25,0%\n-50,0%;100,0%\n",
+    "open class": ",1,2+\n1,1,-0.25\n2+,-0.5,1\n",
+    "ranges": "days,0-30,31-60\n0-30,1,-0.25\n31-60,-0.5,1\n",
+    "ranges above": "0-30,31+\n1,-0.25\n-0.5,1\n",
+    "ranges beside": "0-30,1,-0.25\n>30,-0.5,1\n",
+    "operation numbers": ",10,20\n10,1,-0.25\n20,-0.5,1\n",
+    "operation numbers under a corner": "Routing\n\nop,010,020\n\n010,1,-0.25\n020,-0.5,1\n",
+    "operation numbers with no corner": '"10" "20"\n"10" 1 -0.25\n"20" -0.5 1\n',
+    "names with no corner": '"cut" "pack"\n"cut" 1 -0.25\n"pack" -0.5 1\n',
+    "fractional labels": ",1.1,1.10\n1.1,1,-0.25\n1.10,-0.5,1\n",
+    "labels like footnotes": "(low),1,-0.25\n*high,-0.5,1\n",
+    "last words": f"{CLEAN}The end\n",
+    "footnotes": f"{CLEAN}\nSource: plant survey, 2026\n* Rounded to 2 places; see page 3\n",
+    "padded footnote": "1;-0,25\n-0,5;1\nChecked in May;\n",
+    "title of two lines": f'"Reflection,\nplant 2, draft"\n{CLEAN}',
+    "many titles": "Title\n" * 60 + CLEAN.replace(",", ";"),
+    "formula on another sheet": workbook(notes=[["Total", "=1+1"], ["=2+2"]], data=MATRIX),
+    "long log on another sheet": workbook(log=[["entry"]] * 5100, data=MATRIX),
 }
 VECTORS = {
     "row": "-1,-0.5,0.25",
@@ -93,6 +119,10 @@ VECTORS = {
     "r write.table": '"x"\n"1" -1\n"2" -0.5\n"3" 0.25\n',
     "r write.table of a row": '"V1" "V2" "V3"\n"1" -1 -0.5 0.25\n',
     "pandas": SERIES.to_csv(),
+    "footnote": "-1\n-0.5\n0.25\nSource: survey of 2026\n",
+    "operation numbers": "op,drift\n10,-1\n20,-0.5\n30,0.25\n",
+    "pandas workbook": excel(SERIES),
+    "pandas workbook without index": excel(SERIES, index=False),
     "pandas row": SERIES.to_frame().T.to_csv(),
     "pandas row without index": SERIES.to_frame().T.to_csv(index=False),
 }
@@ -118,7 +148,13 @@ def test_values_that_look_like_labels_are_kept(read, values):
     ("content", "shape", "message"),
     [
         ("1,0\n0\n0,1\n", "matrix", "line 2: this row has 1 cells"),
-        ("1,0\n0,1\nThe end\n", "matrix", "line 3: this row has 1 cells"),
+        ("1,0\n0,1\n7\n", "matrix", "line 3: this row has 1 cells"),
+        ("-1\n-2\nabout 3\n", "vector", "line 3: 'about 3'"),
+        ("-1\n-2\nunknown\n", "vector", "line 3: 'unknown'"),
+        ("a,-1\nb,-2\nc,not known yet\n", "vector", "line 3: 'not known yet'"),
+        ("a,-1\nb,-2\nTotal,-3\n", "vector", "line 3: this row holds totals"),
+        (",10,20\n20,1,0\n10,0,1\n", "matrix", "different orders"),
+        ("-\n-1\n-2\n", "vector", "line 1: '-'"),
         ("1,0,0\n0,,0\n0,0,1\n", "matrix", "line 2: column 2 is empty"),
         ("1,0\nabout 2,1\n", "matrix", "line 2: 'about 2' in column 1"),
         ("about 1,0\n0,1\n", "matrix", "line 1: 'about 1' in column 1"),
@@ -232,3 +268,43 @@ def test_any_file_gives_finite_numbers_or_our_own_error(tmp_path, content, shape
     else:
         assert values.size
         assert np.isfinite(values).all()
+
+
+def test_a_dash_in_a_matrix_is_zero(read):
+    assert read("1,-\n\u2013,1\n") == [[1, 0], [0, 1]]
+
+
+@pytest.mark.parametrize("separator", [",", ";", " ", "\t"])
+def test_a_matrix_that_is_too_wide_is_refused_by_its_first_rows(read, separator):
+    row = separator.join(["0.001"] * 5001) + "\n"
+    with pytest.raises(SpecError, match="line 2: the table has more than 5,000"):
+        read("Title\n" + row * 80 + "\0 is met only by reading it all")
+    labelled = "".join(f"{index}{row[5:]}" for index in range(80))
+    with pytest.raises(SpecError, match="NUL"):
+        read(labelled + "\0")
+
+
+def test_other_keys_show_whether_a_zero_is_a_heading(write):
+    column, square = write("v.csv", "0\n-1.5\n-0.5\n"), write("m.csv", "1,0\n0,1\n")
+
+    def drift(**keys):
+        return validate(Rbm, {"drift": str(column), **keys}).drift.tolist()
+
+    assert drift(dim=2) == drift(covariance=str(square)) == drift(start=[1, 1]) == [-1.5, -0.5]
+    assert drift(dim=3) == [0, -1.5, -0.5]
+
+
+def test_a_workbook_may_hold_each_key_on_a_sheet_of_its_name(tmp_path):
+    (path := tmp_path / "m.xlsx").write_bytes(workbook(Drift=[[-1, -2]], reflection=MATRIX))
+    model = validate(Rbm, {"drift": str(path), "reflection": str(path)})
+    assert (model.drift.tolist(), model.reflection.tolist()) == ([-1, -2], MATRIX)
+
+
+def test_two_files_must_list_their_labels_in_one_order(write):
+    keys = {"drift": write("v.csv", "b,-1\na,-2\n"), "covariance": write("m.csv", ",a,b\na,1,0\nb,0,4\n")}
+    with pytest.raises(SpecError, match="same labels as `drift` in another order"):
+        validate(Rbm, {key: str(path) for key, path in keys.items()})
+
+
+def test_a_percentage_in_a_spec_is_the_very_number():
+    assert validate(Rbm, {"drift": ["-7%", "-0.7 %"]}).drift.tolist() == [-0.07, -0.007]

@@ -59,3 +59,17 @@ def test_any_text_gives_a_value_or_our_own_error(text):
         assert error.place.source == "spec"
     else:
         assert isinstance(value, dict | list | str | int | float | None)
+
+
+def test_several_mappings_merge_and_the_earlier_wins():
+    text = "a: &a {x: 1, y: 1}\nb: &b {y: 2, z: 2}\nc: {<<: [*a, *b], x: 3}"
+    assert read_yaml(text, "spec")["c"] == {"x": 3, "y": 1, "z": 2}
+
+
+def test_tabs_may_stand_on_blank_and_comment_lines():
+    assert read_yaml("a:\n\t\n  b: 1\n \t# note\n  c:\t2\t# note\n\t", "spec") == {"a": {"b": 1, "c": 2}}
+
+
+def test_too_many_values_are_refused_before_they_are_parsed():
+    with pytest.raises(SpecError, match="over 1,000,000 values"):
+        read_yaml("a: ]\nb: [" + "0," * 1_100_000 + "]", "spec")

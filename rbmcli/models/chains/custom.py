@@ -8,10 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
-from rbmcli import limits
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.inputs.fields import resolve_path
-from rbmcli.inputs.text import read_text
 from rbmcli.models.base import Description
 from rbmcli.models.chains.base import Chain, ChainModel
 from rbmcli.models.chains.script import Script
@@ -21,8 +19,7 @@ from rbmcli.models.chains.script_chain import ScriptChain, script_chain
 def _script(value: Any, info: ValidationInfo) -> Script:
     if not isinstance(value, str):
         raise SpecError(f"{excerpt(value)} is not a file's name", "Name a Python file, such as chain.py")
-    path = resolve_path(value, info)
-    return Script(read_text(path, limits.SPEC_BYTES), str(path))
+    return Script.read(resolve_path(value, info))
 
 
 def _param(value: Any) -> Any:

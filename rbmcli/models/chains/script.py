@@ -5,16 +5,20 @@ from __future__ import annotations
 import contextlib
 import dis
 import functools
-import hashlib
 import inspect
+import os
 import sys
 import traceback
 import types
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from rbmcli import limits
 from rbmcli.errors import Place, SpecError, suggest
+from rbmcli.inputs.text import read_text
+from rbmcli.models.chains.script_files import Importer, Module, Neighbours
 
 FILENAME = "<chain>"
 """Not the real path, so that nothing is ever cached beside the user's file."""
@@ -27,31 +31,52 @@ class Script:
     text: str
     path: str = field(compare=False)
     """For messages only: the text travels with the model, and identifies it."""
+    modules: tuple[Module, ...] = field(default=(), metadata={"optional": True})
+    """The user's own modules that it imports, which travel with it."""
+    data: tuple[tuple[str, str], ...] = field(default=(), metadata={"optional": True})
+    """The name and hash of each other file that it may read."""
+
+    @classmethod
+    def read(cls, path: Path) -> Script:
+        """The file as it is now, with the files beside it that it depends on."""
+        text = read_text(path, limits.SPEC_BYTES)
+        beside = Neighbours(text, path)
+        return cls(text, str(path), tuple(beside.modules.values()), tuple(sorted(beside.data.items())))
 
     def error(self, problem: str, remedy: str, line: int | None = None) -> SpecError:
+        """An error that is placed in this file."""
         return SpecError(problem, remedy, place=Place(self.path, line))
 
     @contextlib.contextmanager
     def blaming(self, context: str = "") -> Iterator[None]:
-        """Turns anything that the user's code raises into a message about its deepest line in the file."""
+        """Turns anything that the user's code raises into a message about its deepest line of theirs."""
         try:
             yield
         except (Exception, SystemExit) as error:
-            lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == FILENAME]
-            line, reason = (lines[-1] if lines else None), str(error).strip().partition("\n")[0][:300]
-            if isinstance(error, SyntaxError) and error.filename == FILENAME:
-                line, reason = error.lineno, error.msg
-            raise self.error(
-                f"{type(error).__name__}: {reason.rstrip('.')}{context}", "Fix that line", line
+            own = {FILENAME: self.path} | {module.path: module.path for module in self.modules}
+            frames = traceback.extract_tb(error.__traceback__)
+            places = [Place(own[frame.filename], frame.lineno) for frame in frames if frame.filename in own]
+            reason = str(error).strip().partition("\n")[0][:300]
+            if isinstance(error, SyntaxError) and error.filename in own:
+                places, reason = [Place(own[error.filename], error.lineno)], error.msg
+            problem = f"{type(error).__name__}: {reason.rstrip('.')}{context}"
+            raise SpecError(
+                problem, "Fix that line", place=places[-1] if places else Place(self.path)
             ) from None
 
     @property
     def names(self) -> dict[str, Any]:
         """What the file defines. It runs once in each process."""
-        return _execute(self)
+        return vars(_execute(self)[0])
+
+    @property
+    def imported(self) -> list[types.ModuleType]:
+        """The user's own modules that it has imported so far."""
+        return list(_execute(self)[1].loaded.values())
 
     @property
     def step(self) -> Any:
+        """The plain Python function, even if the user has given it to numba."""
         step = getattr(self.names.get("step"), "py_func", self.names.get("step"))
         if not isinstance(step, types.FunctionType):
             raise self.error("there is no function named step", f"Add one, like: {_EXAMPLE}")
@@ -67,11 +92,13 @@ class Script:
 
     @property
     def start(self) -> Any:
+        """The first state, or a function of the params that gives it."""
         if "start" not in self.names:
             raise self.error("there is no start", "Add a line such as start = 0, or a function named start")
         return getattr(self.names["start"], "py_func", self.names["start"])
 
     def reads_time(self) -> bool:
+        """Whether `step` uses its second argument."""
         code = self.step.__code__
         time = code.co_varnames[1]
         loads = (i.argval for i in dis.get_instructions(code) if "LOAD_FAST" in i.opname)
@@ -95,6 +122,7 @@ class Script:
         return tuple(values)
 
     def check_params(self, params: Mapping[str, Any]) -> None:
+        """Refuse a param that neither `start` nor `step` takes."""
         known = list(inspect.signature(self.step).parameters)[STEP_ARGUMENTS:]
         if isinstance(self.start, types.FunctionType):
             known += inspect.signature(self.start).parameters
@@ -105,10 +133,7 @@ class Script:
 
 
 @functools.lru_cache(maxsize=32)
-def _execute(script: Script) -> dict[str, Any]:
-    module = types.ModuleType(f"rbm_chain_{hashlib.sha256(script.text.encode()).hexdigest()[:16]}")
-    # Dataclasses and numba look a function's module up by name.
-    sys.modules[module.__name__] = module
+def _execute(script: Script) -> tuple[types.ModuleType, Importer]:
+    importer = Importer(script.modules)
     with script.blaming(), contextlib.redirect_stdout(sys.stderr):
-        exec(compile(script.text, FILENAME, "exec", dont_inherit=True), vars(module))
-    return vars(module)
+        return importer.run(script.text, FILENAME, __file__=os.path.abspath(script.path)), importer

@@ -24,22 +24,28 @@ _STABLE_MODULES = ("math", "cmath", "numpy", "numba", "builtins", "typing", "__f
 @functools.lru_cache(maxsize=32)
 def compiled_driver(script: Script, scalar: bool) -> Any:
     """Lazily compiled, and cached on disk unless it may depend on code that we cannot see change."""
-    names = dict(script.names)
-    for name, value in script.names.items():
-        function = getattr(value, "py_func", value)
-        if isinstance(function, types.FunctionType) and function.__globals__ is script.names:
-            names[name] = _jit(function, names)
-        elif isinstance(value, list):
-            names[name] = _frozen(value)
-    step = (
-        names["step"]
-        if script.step.__globals__ is script.names
-        else _jit(script.step, script.step.__globals__)
-    )
+    step = _compiled_names(script)["step"]
+    if not numba.extending.is_jitted(step) or step.py_func is script.step:
+        step = _jit(script.step, script.step.__globals__)
     driver = kernel(scripted.driver(step, scalar, compiled_rng))
     digest = _digest(script)
     driver._cache = CheckedCache(f"script-{digest}-{scalar}") if digest else numba.core.caching.NullCache()
     return driver
+
+
+def _compiled_names(script: Script) -> dict[str, Any]:
+    """A copy of the script's names, in which its functions and those of its own modules are compiled."""
+    spaces = [script.names, *map(vars, script.imported)]
+    copies = {id(names): types.ModuleType(names["__name__"]) for names in spaces}
+    for names in spaces:
+        for name, value in names.items():
+            function = getattr(value, "py_func", value)
+            if isinstance(function, types.FunctionType) and id(function.__globals__) in copies:
+                value = _jit(function, vars(copies[id(function.__globals__)]))
+            elif isinstance(value, types.ModuleType):
+                value = copies.get(id(vars(value)), value)
+            setattr(copies[id(names)], name, _frozen(value) if isinstance(value, list) else value)
+    return vars(copies[id(script.names)])
 
 
 def _jit(function: types.FunctionType, names: dict[str, Any]) -> Callable[..., Any]:
@@ -57,12 +63,13 @@ def _frozen(values: list[Any]) -> tuple[Any, ...]:
 
 def _digest(script: Script) -> str | None:
     """Of the text and of the constants, which may have been read from other files."""
-    digest = hashlib.sha256(script.text.encode())
-    for name, value in script.names.items():
+    digest, spaces = hashlib.sha256(script.text.encode()), [script.names, *map(vars, script.imported)]
+    digest.update(repr([(module.name, module.text) for module in script.modules]).encode())
+    for name, value in (entry for names in spaces for entry in names.items()):
         function = getattr(value, "py_func", value)
-        if name.startswith("__") and name.endswith("__"):
+        if (name.startswith("__") and name.endswith("__")) or any(value is own for own in script.imported):
             continue
-        if isinstance(function, types.FunctionType) and function.__globals__ is script.names:
+        if isinstance(function, types.FunctionType) and any(function.__globals__ is s for s in spaces):
             if function.__closure__:
                 return None
             value = function.__defaults__
@@ -81,6 +88,7 @@ def _digest(script: Script) -> str | None:
 
 
 def explain_failure(script: Script, error: Exception) -> str:
+    """A warning that names the first line that numba complained of."""
     lines = re.findall(rf'{FILENAME}(?:", line | \()(\d+)', str(error))
     where = f"line {lines[0]} of {script.path}" if lines else script.path
     return (
