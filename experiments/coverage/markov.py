@@ -1,6 +1,7 @@
 """Finite chains, against powers of their matrices."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from experiments.coverage.harness import Case
 from rbmcli.arrays import Array
@@ -75,4 +76,16 @@ def costly_states(rng: np.random.Generator) -> Case:
     return _costed(f"{size} states, time {time or 'steady'}", rng, _lopsided_chain(rng, size), 0, time)
 
 
-GENERATORS = [costly_states]
+def absorbing_states(rng: np.random.Generator) -> Case:
+    """Transient states leak, at rates that span six magnitudes, into up to three closed classes."""
+    closed = [_lopsided_chain(rng, size) for size in rng.integers(1, 4, rng.integers(1, 4))]
+    count = int(rng.integers(1, 5))
+    matrix = block_diag(_lopsided_chain(rng, count), *closed)
+    matrix[:count, count:] = 10 ** rng.uniform(-6, 0) * rng.random((count, len(matrix) - count)) ** 4
+    order = rng.permutation(len(matrix))
+    matrix = (matrix / matrix.sum(axis=1, keepdims=True))[np.ix_(order, order)]
+    name = f"{count} transient states and {len(closed)} closed classes"
+    return _costed(name, rng, matrix, int(order.argmin()), None)
+
+
+GENERATORS = [costly_states, absorbing_states]

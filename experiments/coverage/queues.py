@@ -1,5 +1,10 @@
 """Queues and other contracting chains in steady state."""
 
+from typing import Any
+
+import numpy as np
+from scipy import optimize, stats
+
 from experiments.coverage.chains import AUTOREGRESSION, GARCH
 from experiments.coverage.harness import Case
 
@@ -57,3 +62,75 @@ CASES = [
         {"y^2": 1 / (1 - 0.6**2)},
     ),
 ]
+
+
+def random_law(rng: np.random.Generator, mean: float) -> tuple[dict, Any]:
+    """A distribution as a spec writes it, and SciPy's twin of it."""
+    scv, shape, width = 2 ** rng.uniform(-2, 4), rng.uniform(2.8, 6), mean * rng.uniform(0.1, 1)
+    laws = [
+        (exponential(mean), stats.expon(scale=mean)),
+        (
+            {"dist": "uniform", "low": mean - width, "high": mean + width},
+            stats.uniform(mean - width, 2 * width),
+        ),
+        ({"dist": "gamma", "mean": mean, "scv": scv / 2}, stats.gamma(2 / scv, scale=mean * scv / 2)),
+        (
+            {"dist": "lognormal", "mean": mean, "scv": scv},
+            stats.lognorm(np.sqrt(np.log1p(scv)), scale=mean / np.sqrt(1 + scv)),
+        ),
+        (
+            {"dist": "pareto", "scale": mean * (shape - 1), "shape": shape},
+            stats.lomax(shape, scale=mean * (shape - 1)),
+        ),
+    ]
+    return laws[rng.integers(len(laws))]
+
+
+def _laplace(law: Any, rate: float) -> float:
+    """E exp(-rate X), as the chance that X is below an exponential, by quadrature in the logarithm."""
+    points, gap = np.linspace(-30, 4, 20_001, retstep=True)
+    return float(gap * law.cdf(np.exp(points) / rate) @ np.exp(points - np.exp(points)))
+
+
+def _name(*laws: dict) -> str:
+    return " into ".join(" ".join(f"{v:.3g}" if k != "dist" else v for k, v in law.items()) for law in laws)
+
+
+def poisson_arrivals(rng: np.random.Generator) -> Case:
+    """M/G/1 with any service law, by Pollaczek and Khinchine's mean and transform."""
+    rate, load = 10 ** rng.uniform(-2, 2), rng.uniform(0.2, 0.8)
+    service, twin = random_law(rng, load / rate)
+    model = {"kind": "gg1", "interarrival": exponential(1 / rate), "service": service}
+    if rng.random() < 0.3:
+        model = {"kind": "mtgi1", "rate": rate, "service": service}
+    truths = {
+        "wait": rate * twin.moment(2) / (2 * (1 - load)),
+        "busy": load,
+        "discount": (1 - load) / _laplace(twin, rate),
+    }
+    measures = {"wait": "y", "busy": "y > 0", "discount": f"exp(-{rate!r} * y)"}
+    return Case(f"{_name(service)} at load {load:.2f}", {"model": model, "measures": measures}, truths)
+
+
+def erlang_arrivals(rng: np.random.Generator) -> Case:
+    """Gaps of two phases at rate 2, and any service law. The wait's transform has one root to cancel."""
+    service, twin = random_law(rng, load := rng.uniform(0.3, 0.8))
+    root = optimize.brentq(lambda s: (2 - s) ** 2 - 4 * _laplace(twin, s), 2, 4)
+    model = {"kind": "gg1", "interarrival": {"dist": "gamma", "mean": 1, "scv": 0.5}, "service": service}
+    wait = 1 / root + (2 * twin.moment(2) - 1) / (4 * (1 - load))
+    return Case(_name(service), {"model": model}, {"y1": wait})
+
+
+def exponential_server(rng: np.random.Generator) -> Case:
+    """GI/M/1, whose wait is 0 or exponential, with a cost that is rare and large."""
+    gaps, twin = random_law(rng, 1.0)
+    load = rng.uniform(0.3, 0.8)
+    busy = optimize.brentq(lambda s: _laplace(twin, (1 - s) / load) - s, 1e-6, 1 - 1e-3)
+    scale, surprise = load / (1 - busy), rng.uniform(3, 25)
+    measures = {"excess": f"pos(y - {surprise * scale!r})", "square": "y^2"}
+    truths = {"excess": busy * scale * np.exp(-surprise), "square": 2 * busy * scale**2}
+    model = {"kind": "gg1", "interarrival": gaps, "service": exponential(load)}
+    return Case(_name(gaps, exponential(load)), {"model": model, "measures": measures}, truths)
+
+
+GENERATORS = [poisson_arrivals, erlang_arrivals, exponential_server]

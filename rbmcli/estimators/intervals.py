@@ -63,7 +63,7 @@ def margins(estimates: Estimates, measures: Measures, confidence: float, sequent
 
 def _with_tails(margin: Array, tails: Tails, tail: float) -> Array:
     """The margins below and above, allowing for as many samples as could be expected and yet not seen."""
-    margin = np.nan_to_num(margin) if tails.complete else margin
+    margin = np.where(tails.complete, np.nan_to_num(margin), margin)
     return np.hypot(margin, -np.log(tail) * np.array([tails.below, tails.above]))
 
 

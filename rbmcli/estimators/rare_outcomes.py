@@ -18,11 +18,10 @@ _NO_VARIANCE = (
     "its tail is so heavy that a few rare samples make up most of its variance, so the interval may be too "
     "narrow. Ask for a probability or a quantile, or cap it with min(...)"
 )
-# The stopping rule multiplies a tail by this at 95%: the most samples that could be expected and not seen.
-_UNSEEN_SAMPLES = -math.log(0.025)
 
 
 def require_means(estimator: Estimator[Any, Any]) -> None:
+    """Raise `SpecError` if a measure is known to have no mean."""
     measures = estimator.measures
     for row in np.flatnonzero(estimator.model.moments_end(measures, estimator.time) <= 1)[:1]:
         raise SpecError(
@@ -35,15 +34,21 @@ class RareOutcomes:
     """Works out once what an estimator and its model know, and applies it to each round's estimates."""
 
     def __init__(self, estimator: Estimator[Any, Any]) -> None:
-        self._values = estimator.rare_values()
-        self._bounded = estimator.measures.probabilities | bool(self._values and self._values.complete)
+        self._values = rare = estimator.rare_values()
+        self._bounded = estimator.measures.probabilities.copy()
+        self._certain = np.zeros_like(self._bounded)
+        if rare is not None and rare.complete:
+            self._bounded[rare.rows] = True
+            self._certain[rare.rows] = np.nanmin(rare.values, axis=1) == np.nanmax(rare.values, axis=1)
         self._doubts = dict.fromkeys(np.flatnonzero(estimator.lacks_variance()).tolist(), _NO_VARIANCE)
 
     def allow_for(self, estimates: Estimates) -> Estimates:
+        """The estimates with the known tails, certainties and doubts added to the estimator's own."""
         tails = estimates.tails or Tails.none(len(estimates.value))
         if self._values is not None:
             tails = tails.widest(_known_tails(self._values, estimates))
-        return replace(estimates, tails=tails, doubts={**self._doubts, **estimates.doubts})
+        doubts = {**self._doubts, **estimates.doubts}
+        return replace(estimates, tails=tails, certain=self._certain | estimates.certain, doubts=doubts)
 
     def suspects(self, estimates: Estimates) -> Array:
         """The rows whose extremes so far look too heavy to trust. More samples may clear them."""
@@ -60,13 +65,17 @@ class RareOutcomes:
 
 
 def _known_tails(rare: RareValues, estimates: Estimates) -> Tails:
-    """A value that was not seen has at most its own chance, and at most the chance of going unseen."""
+    """A value that was not seen has at most its own chance, and at most the chance of going unseen.
+
+    The interval multiplies either by 3.7. A value's own chance needs that too: what it adds is then a bias,
+    which a margin that is added in squares covers only with room to spare.
+    """
     looks = estimates.looks or estimates.samples
     distances = rare.values - estimates.value[rare.rows, None]
     ordinary = ordinary_reach(estimates.std_error[rare.rows, None] * math.sqrt(looks), looks)
-    weights = np.minimum(rare.chances / _UNSEEN_SAMPLES, 1 / looks)
+    weights = np.minimum(rare.chances, 1 / looks)
     below, above = (
         np.fmax.reduce((side - ordinary) * weights, axis=1, initial=0) for side in (-distances, distances)
     )
-    tails = Tails(below, above, heavy=np.zeros(len(rare.rows), dtype=bool))
-    return replace(tails.placed(rare.rows, len(estimates.value)), complete=rare.complete)
+    tails = Tails(below, above, np.zeros(len(rare.rows), dtype=bool), rare.complete)
+    return tails.placed(rare.rows, len(estimates.value))

@@ -37,8 +37,8 @@ class Tails:
     """How far one unseen sample would move the mean down, and up."""
     heavy: Array
     """The extremes seen follow a power law too heavy for any interval."""
-    complete: bool = False
-    """Whether they come from every value that the measures can take, and so hold with no sample varying."""
+    complete: Array | bool = False
+    """Where they come from every value that the measure can take, and so hold with no sample varying."""
 
     @classmethod
     def none(cls, measures: int) -> Tails:
@@ -71,13 +71,14 @@ class Tails:
     def widest(self, other: Tails) -> Tails:
         """Of two accounts of the same samples."""
         sides = np.maximum(self.below, other.below), np.maximum(self.above, other.above)
-        return Tails(*sides, self.heavy | other.heavy, self.complete or other.complete)
+        return Tails(*sides, self.heavy | other.heavy, self.complete | other.complete)
 
     def placed(self, rows: Array, measures: int) -> Tails:
         """As these `rows` of a longer list of measures."""
-        whole = Tails.none(measures)
+        whole, complete = Tails.none(measures), np.zeros(measures, dtype=bool)
         whole.below[rows], whole.above[rows], whole.heavy[rows] = self.below, self.above, self.heavy
-        return whole
+        complete[rows] = self.complete
+        return replace(whole, complete=complete)
 
 
 def tails_of_sum(parts: Sequence[Tails]) -> Tails:

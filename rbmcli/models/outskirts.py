@@ -33,9 +33,9 @@ class RareValues:
     values: Array
     """Shape (rows, any number). NaN stands for none."""
     chances: Array
-    """At most this likely, in the same shape or one row for all."""
+    """A value this far out or farther is at most this likely. In the same shape, or one row for all."""
     complete: bool = False
-    """Whether these are all the values."""
+    """Whether these are all the values that these rows can take."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ class Outskirts:
         ways = []
         for sign in (-1, 1):
             tail = np.sort(sign * states, axis=1)[:, -round(states.shape[1] * np.exp(-_FAMILIAR)) :]
-            edge, excess = tail[:, :1], (tail - tail[:, :1]).mean(axis=1, keepdims=True)
+            # States tied at the edge, such as an empty queue's, say nothing of how far the others go.
+            edge, outside = tail[:, :1], (tail > tail[:, :1]).sum(axis=1, keepdims=True)
+            excess = (tail - edge).sum(axis=1, keepdims=True) / np.maximum(outside, 1)
             # Beyond its last twentieth, a normal's mean excess is 0.42 standard deviations.
             normal = np.sqrt(2 * SURPRISES) - np.sqrt(2 * _FAMILIAR)
             beyond = np.where(excess < spread / 2, 1.2 * spread * normal, excess * (SURPRISES - _FAMILIAR))
@@ -64,6 +66,12 @@ class Outskirts:
             far = np.where(excess < spread / 8, np.minimum(edge + beyond, tail[:, -1:]), edge + beyond)
             ways.append(sign * np.where(SURPRISES <= _FAMILIAR, inside, far))
         return cls(typical, np.stack(ways, axis=1), np.zeros((len(states), 2), dtype=bool))
+
+    def also_reaching(self, states: Array) -> Outskirts:
+        """With each coordinate's entries in `states`, of shape (dim, any number), at an unknown chance."""
+        ways = np.where(SURPRISES <= _FAMILIAR, self.typical[:, None, None], states[..., None])
+        exact = np.hstack([self.exact, np.zeros(states.shape, dtype=bool)])
+        return Outskirts(self.typical, np.concatenate([self.far, ways], axis=1), exact)
 
     def _rays(self, formula: Node) -> Iterator[tuple[Array, Array]]:
         """The formula's values, of shape (ways, surprises), as one coordinate at a time goes far out."""

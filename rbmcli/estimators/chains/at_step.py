@@ -11,12 +11,11 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, OptionsT, Request, Series
-from rbmcli.estimators.chains import tails
-from rbmcli.estimators.chains.paths import ChainPaths, slowness
+from rbmcli.estimators.chains.paths import ChainPaths
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
-from rbmcli.models.chains.base import ChainModel
+from rbmcli.models.chains.base import ChainModel, slowness
 
 PILOT = Series("pilot", 1, 1)
 BATCH_STEPS = 2**25
@@ -35,6 +34,7 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
 
     needs = ChainModel
     when = "time"
+    version = 2
     overhead = 1.0
     """The time that an input takes, over the time of the chain's own step."""
     fewest_samples = 24
@@ -57,10 +57,12 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         raise NotImplementedError
 
     def settings(self, evidence: Evidence) -> dict[str, Any]:
+        """What `sample` needs to know of the pilot's findings."""
         return {}
 
-    def check(self) -> None:
-        tails.require_means(self.measures, self.model.tail(self.time))
+    def looks(self, evidence: Evidence) -> float:
+        """About how many independent final states one sample meets."""
+        return 1.0
 
     def series(self, evidence: Evidence) -> Series:
         work = self.sample_cost() * self.overhead * self.model.chain(self.time).effort + len(self.measures)
@@ -92,8 +94,8 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
     def combine(self, evidence: Evidence) -> Estimates | None:
         if (estimates := super().combine(evidence)) is None:
             return None
-        estimates = tails.allow_for_tail(estimates, self.measures, self.model.tail(self.time))
-        return self.annotate(replace(estimates, certain=self.model.deterministic), evidence)
+        looks = estimates.samples * max(self.looks(evidence), 1.0)
+        return self.annotate(replace(estimates, certain=self.model.deterministic, looks=looks), evidence)
 
     def annotate(self, estimates: Estimates, evidence: Evidence) -> Estimates:
         """Adds the method's own tables and notes."""

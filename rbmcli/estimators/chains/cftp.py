@@ -8,12 +8,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from rbmcli.arrays import Array
 from rbmcli.estimators.base import Evidence, Series
 from rbmcli.estimators.chains.finite import FiniteSampler
 from rbmcli.estimators.sample_mean import MAIN, Draws
 from rbmcli.estimators.stream import Stream
 from rbmcli.inputs.fields import Count, Options
-from rbmcli.kernels import markov as kernels
+from rbmcli.kernels.chains import finite as kernels
 from rbmcli.models.chains.markov import is_monotone, lazy
 
 _CALL_TRANSITIONS = 2**23
@@ -27,6 +28,24 @@ class CftpOptions(Options):
     """The cap on one draw's work. A draw that hits it is not exact, and the task says so."""
 
 
+def _coupling(matrix: Array) -> tuple[kernels.Rows, bool]:
+    """The rows to simulate, and whether they are monotone."""
+    # Holding still half the time keeps the stationary law, and makes any birth-death chain monotone.
+    for candidate in (matrix, lazy(matrix)):
+        if is_monotone(candidate):
+            return kernels.sparse_rows(candidate), True
+    return kernels.sparse_rows(matrix), False
+
+
+def _draws_per_call(rows: kernels.Rows, monotone: bool) -> int:
+    """From trial draws with fixed keys, so that it follows from the chain alone."""
+    keys, draws = Stream(("cftp trial",)).words(_TRIAL_DRAWS), np.empty(_TRIAL_DRAWS, np.int64)
+    made, work, _, _ = kernels.couple_from_the_past(
+        rows, monotone, keys, _CALL_TRANSITIONS, _CALL_TRANSITIONS, draws
+    )
+    return _CALL_TRANSITIONS * made // work
+
+
 class Cftp(FiniteSampler[CftpOptions]):
     """Draws a finite chain's steady state exactly, by coupling from the past (Propp and Wilson).
 
@@ -36,42 +55,33 @@ class Cftp(FiniteSampler[CftpOptions]):
     """
 
     options_type = CftpOptions
+    version = 2
     cap_remedy = "The chain mixes slowly: use regenerative, or raise max_transitions"
 
     @cached_property
-    def _coupling(self) -> tuple[kernels.Rows, bool]:
-        """The rows to simulate, and whether they are monotone."""
-        matrix = self.model.matrix()
-        # Holding still half the time keeps the stationary law, and makes any birth-death chain monotone.
-        for candidate in (matrix, lazy(matrix)):
-            if is_monotone(candidate):
-                return kernels.sparse_rows(candidate), True
-        return kernels.sparse_rows(matrix), False
+    def _couplings(self) -> list[tuple[kernels.Rows, bool]]:
+        return [_coupling(matrix) for matrix in self.class_matrices()]
 
     def facts(self) -> dict[str, str]:
-        return {"follows": "the lowest and highest states" if self._coupling[1] else "every state"}
+        monotone = all(monotone for _, monotone in self._couplings)
+        return {"follows": "the lowest and highest states" if monotone else "every state"}
 
     @cached_property
     def _batch(self) -> int:
-        """Sized by trial draws with fixed keys, so that it follows from the chain alone."""
-        keys, draws = Stream(("cftp trial",)).words(_TRIAL_DRAWS), np.empty(_TRIAL_DRAWS)
-        made, work, _, _ = kernels.couple_from_the_past(
-            *self._coupling, keys, _CALL_TRANSITIONS, _CALL_TRANSITIONS, draws
-        )
-        return min(max(_CALL_TRANSITIONS * made // work, 64), _LARGEST_BATCH)
+        return min(max(min(_draws_per_call(*coupling) for coupling in self._couplings), 64), _LARGEST_BATCH)
 
     def series(self, evidence: Evidence) -> Series:
         return Series(MAIN, min(256, self._batch), self._batch)
 
-    def draw(self, size: int, stream: Stream) -> Draws:
-        keys, draws = stream.generator().integers(2**64, size=size, dtype=np.uint64), np.empty(size)
-        cap, done, cost, capped = self.options.max_transitions, 0, 0, 0
-        while done < size:
+    def draw_within(self, closed: int, keys: Array, stream: Stream) -> Draws:
+        draws, cap = np.empty(len(keys), np.int64), self.options.max_transitions
+        done = cost = capped = 0
+        while done < len(keys):
             stream.checkpoint()
             made, _, inputs, failed = kernels.couple_from_the_past(
-                *self._coupling, keys[done:], cap, _CALL_TRANSITIONS, draws[done:]
+                *self._couplings[closed], keys[done:], cap, _CALL_TRANSITIONS, draws[done:]
             )
             done, cost, capped = done + made, cost + inputs, capped + failed
             if failed:  # The batch can no longer be exact, so do not spend the whole cap on every draw.
                 cap = min(cap, _CAP_AFTER_A_FAILURE)
-        return Draws(1 + draws[None], cost, capped)
+        return Draws(draws[None], cost, capped)

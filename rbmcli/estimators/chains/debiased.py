@@ -3,33 +3,41 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from rbmcli.arrays import Array
-from rbmcli.errors import SpecError
+from rbmcli.errors import Unstable, listed
 from rbmcli.estimators.base import Estimates, Evidence, Request, Series
-from rbmcli.estimators.chains import tails
 from rbmcli.estimators.chains.at_step import BATCH_STEPS, PILOT
-from rbmcli.estimators.chains.contraction import forgetting_rung, horizon
+from rbmcli.estimators.chains.contraction import MemorySearch
 from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
+from rbmcli.estimators.chains.regimes import other_regime
+from rbmcli.estimators.chains.windows import StartSchedule, window_means
 from rbmcli.estimators.extrapolation import Level
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.inputs.fields import Options, Whole
 from rbmcli.models.chains.base import ChainModel
+from rbmcli.models.chains.tails import Tail, final_slope
 
-_LOOKS = 32
+# No sample gets this far, in any run that ends.
 _LEVELS = 40
-"""No sample gets this far, in any run that ends."""
-_FIRST_CHANCE = 1 / 8
 # Each level doubles the cost, so the chance of reaching it must fall by more than 2^-1. Corrections that
-# fall only like a power, under a heavy tail, need it to fall slowly.
+# fall only like a power, as a heavy-tailed queue drains, need it to fall slowly.
 _DECAY, _HEAVY_DECAY = 1.5, 1.25
+# Long windows are nearly normal, so fewer serve as the first samples once these would take about a second.
+_FEWEST_SAMPLES, _FIRST_EFFORT = 64, 2**28
+# Windows enough to tell which of two estimates varies less, wherever the choice matters.
+_TRIAL_WINDOWS = 32
+# A path from a far start has this many memories, and at least so many steps, in which to come back.
+_MEMORIES_TO_RETURN, _STEPS_TO_RETURN = 64, 2**12
 
 
 class DebiasedOptions(Options):
@@ -37,114 +45,153 @@ class DebiasedOptions(Options):
     """How far back the pilot may look for the point where the chain has forgotten its start."""
 
 
-@dataclass(frozen=True)
-class StartSchedule:
-    """Level k starts `back(k)` steps before a window, and a sample reaches it with chance `chance(k)`."""
-
-    rung: int
-    decay: float
-
-    @property
-    def stride(self) -> int:
-        """The steps between looks in the window, which is about four times as long as the chain's memory."""
-        return max(1, horizon(self.rung) * 4 // _LOOKS)
-
-    def back(self, level: int) -> int:
-        return horizon(self.rung + level)
-
-    def cost(self, level: int) -> int:
-        return self.back(level) + _LOOKS * self.stride
-
-    def chance(self, level: int) -> float:
-        return _FIRST_CHANCE * 2 ** (-self.decay * (level - 1)) if level else 1.0
-
-
 class Debiased(SampleMean[ChainModel, DebiasedOptions]):
     """Glynn and Rhee's unbiased steady state, for a chain whose coupled paths draw together.
 
     Each sample averages a window of steps, then starts the same inputs ever earlier for a random number of
     levels, and weights each change by the chance of reaching it. Its error falls like 1 / sqrt(cost).
-    Glynn (2016), section 5.
+    A heavy-tailed queue's mean comes from Lindley's identity where that is steadier. Glynn (2016), section 5.
     """
 
     needs = ChainModel
     when = "steady"
     options_type = DebiasedOptions
     first_samples = 512
+    version = 2
 
-    def check(self) -> None:
-        tails.require_means(self.measures, self.model.tail(self.time))
+    @cached_property
+    def _slopes(self) -> Array:
+        """The multiple of the model's `Balance` control that cancels each measure's heavy tail, or 0."""
+        if self.model.balance() is None:
+            return np.zeros(len(self.measures))
+        return np.array([final_slope(row.formula) for row in self.measures.rows])
+
+    def _too_heavy(self, tail: Tail) -> Array:
+        """While a high state drains, its weight grows with the time that takes, as a further power would."""
+        if tail.drains and (tail := replace(tail, index=tail.index - _HEAVY_DECAY)).index <= 0:
+            return ~self.measures.constants
+        return np.array([tail.moments_end(row.formula) <= 2 for row in self.measures.rows])
+
+    def lacks_variance(self) -> Array:
+        tail, balance = self.model.tail(self.time), self.model.balance()
+        if balance is None or tail.index <= _HEAVY_DECAY:
+            return self._too_heavy(tail)
+        return np.where(self._slopes != 0, self._too_heavy(balance.rest), self._too_heavy(tail))
 
     def pilot(self, evidence: Evidence) -> list[Request]:
         return [] if PILOT.name in evidence else [Request(PILOT, 1)]
 
-    def _ladder(self, evidence: Evidence) -> StartSchedule:
-        decay = _DECAY if self.model.tail(self.time).index == math.inf else _HEAVY_DECAY
-        return StartSchedule(int(evidence[PILOT.name].totals["rung"]), decay)
+    def share_pilot(self, evidence: Evidence, team: Sequence[Evidence]) -> Evidence:
+        own, found = evidence[PILOT.name], [each[PILOT.name].totals for each in team]
+        shared = {name: np.max([each[name] for each in found], axis=0) for name in ("rung", "balanced")}
+        return {**evidence, PILOT.name: replace(own, totals={**own.totals, **shared})}
+
+    def _schedule(self, rung: int) -> StartSchedule:
+        tail = self.model.tail(self.time)
+        return StartSchedule(rung, _HEAVY_DECAY if tail.drains and tail.index < math.inf else _DECAY)
 
     def series(self, evidence: Evidence) -> Series:
-        ladder, chain = self._ladder(evidence), self.model.chain(self.time)
-        affordable = int(BATCH_STEPS / (ladder.cost(0) * chain.effort))
-        largest = lanes_at_once(chain, self.measures, min(max(affordable, 64), 2**14))
-        settings = {"rung": ladder.rung, "decay": ladder.decay}
+        found, chain = evidence[PILOT.name].totals, self.model.chain(self.time)
+        schedule = self._schedule(int(found["rung"]))
+        effort = schedule.cost(0) * chain.effort
+        largest = lanes_at_once(chain, self.measures, min(max(int(BATCH_STEPS / effort), 16), 2**14))
+        settings = {**vars(schedule), "slopes": (found["balanced"] * self._slopes).tolist()}
         return Series(MAIN, min(largest, self.first_samples), largest, settings)
 
+    def plan(self, evidence: Evidence, samples: int | None, stream: Stream) -> list[Request]:
+        if PILOT.name not in evidence or samples is not None:
+            return super().plan(evidence, samples, stream)
+        series = self.series(evidence)
+        effort = self._schedule(series.settings["rung"]).cost(0) * self.model.chain(self.time).effort
+        return [Request(series, int(np.clip(_FIRST_EFFORT / effort, _FEWEST_SAMPLES, self.first_samples)))]
+
+    def _paths(self, balanced: bool, stream: Stream) -> ChainPaths:
+        balance = self.model.balance() if balanced else None
+        return ChainPaths(balance.chain if balance else self.model.chain(self.time), self.measures, stream)
+
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
-        paths = ChainPaths(self.model.chain(self.time), self.measures, stream)
         if series.name == PILOT.name:
-            return self._find_rung(paths)
-        ladder = StartSchedule(**series.settings)
+            return self._survey(stream)
+        settings = series.settings
+        schedule, slopes = StartSchedule(settings["rung"], settings["decay"]), np.array(settings["slopes"])
+        paths = self._paths(balanced := bool(slopes.any()), stream)
         keys, luck = paths.keys(size), 1 - paths.generator.random(size)
         values, previous = np.zeros((2, len(self.measures), size))
         powers = np.zeros((3, _LEVELS, len(self.measures)))
         lanes, level = np.arange(size), 0
-        while len(lanes := lanes[luck[lanes] <= ladder.chance(level)]):
-            current = self._window_mean(paths, ladder, level, keys[lanes])
+        while len(lanes := lanes[luck[lanes] <= schedule.chance(level)]):
+            means, control = window_means(paths, schedule, level, keys[lanes], balanced)
+            current = means + slopes[:, None] * control
             change = current - previous[:, lanes]
-            values[:, lanes] += change / ladder.chance(level)
+            values[:, lanes] += change / schedule.chance(level)
             previous[:, lanes] = current
             powers[:, level] = [(change**power).sum(axis=1) for power in range(3)]
-            paths.cost += len(lanes) * (ladder.cost(level) - (ladder.cost(level - 1) if level else 0))
+            paths.cost += len(lanes) * (schedule.cost(level) - schedule.cost(level - 1))
             level += 1
         return Summary(size, paths.cost, {"values": Moments.of(values)}, {"powers": powers})
 
-    def _window_mean(self, paths: ChainPaths, ladder: StartSchedule, level: int, keys: Array) -> Array:
-        states = paths.replay(paths.start(len(keys)), -ladder.back(level), 0, keys)
-        total = np.zeros((len(self.measures), len(keys)))
-        for first in range(0, _LOOKS * ladder.stride, ladder.stride):
-            total += paths.values(paths.replay(states, first, first + ladder.stride, keys))
-        return total / _LOOKS
-
-    def _find_rung(self, paths: ChainPaths) -> Summary:
-        rung = forgetting_rung(paths, self.options.max_steps, self.model.deterministic)
-        if rung is None:
-            raise SpecError(
+    def _survey(self, stream: Stream) -> Summary:
+        paths = self._paths(False, stream)
+        if (memory := MemorySearch(paths, self.model).run(self.options.max_steps)) is None:
+            raise Unstable(
                 f"after {self.options.max_steps:,} steps the chain still depends on its start, "
                 "so it has no steady state that debiased can reach",
                 "Set `time` to a step, or raise `estimators.debiased.max_steps` if it is only slow",
                 ("model",),
             )
-        return Summary(1, paths.cost, totals={"rung": np.array(float(rung))})
+        schedule, level = self._schedule(memory.rung), None
+        if self.model.opaque and len(memory.states) == 1:
+            steps = max(_MEMORIES_TO_RETURN * schedule.back(0), _STEPS_TO_RETURN)
+            level = other_regime(paths, memory.states, min(steps, self.options.max_steps))
+        balanced, cost = self._worth_balancing(schedule, stream.child("balance"))
+        regimes = [] if level is None else [level]
+        found = {"rung": memory.rung, "stuck": memory.stuck, "balanced": balanced, "regime": regimes}
+        totals = {name: np.array(value, dtype=float) for name, value in found.items()}
+        return Summary(1, paths.cost + cost, totals=totals)
+
+    def _worth_balancing(self, schedule: StartSchedule, stream: Stream) -> tuple[Array, int]:
+        """The rows that need the control or vary less with it, and the cost of finding out."""
+        if not self._slopes.any():
+            return self._slopes, 0
+        paths = self._paths(True, stream)
+        means, control = window_means(paths, schedule, 0, paths.keys(_TRIAL_WINDOWS), balanced=True)
+        steadier = (means + self._slopes[:, None] * control).var(axis=1) < means.var(axis=1)
+        return steadier | self._too_heavy(self.model.tail(self.time)), _TRIAL_WINDOWS * schedule.cost(0)
 
     def combine(self, evidence: Evidence) -> Estimates | None:
         if (estimates := super().combine(evidence)) is None:
             return None
-        ladder = self._ladder(evidence)
-        # Under a heavy tail the weights cost about one more power of the state than the measure does.
-        tail = self.model.tail(self.time)
+        schedule = self._schedule(int(evidence[PILOT.name].totals["rung"]))
+        doubt = _doubt(evidence[PILOT.name])
         return replace(
-            tails.allow_for_tail(estimates, self.measures, replace(tail, index=tail.index - _HEAVY_DECAY)),
+            estimates,
             certain=self.model.deterministic,
-            tables={"levels": self._level_rows(ladder, evidence[MAIN].totals["powers"])},
-            notes=(f"The chain forgets its start in about {ladder.back(0):,} steps.",),
+            looks=estimates.samples * schedule.memories,
+            doubts=dict.fromkeys(np.flatnonzero(~self.measures.constants).tolist(), doubt) if doubt else {},
+            tables={"levels": self._level_rows(schedule, evidence[MAIN].totals["powers"])},
+            notes=(f"The chain forgets its start in about {schedule.back(0):,} steps.",),
         )
 
-    def _level_rows(self, ladder: StartSchedule, powers: Array) -> list[dict[str, Any]]:
+    def _level_rows(self, schedule: StartSchedule, powers: Array) -> list[dict[str, Any]]:
         rows = []
-        for level, (counts, total, squares) in enumerate(powers.transpose(1, 0, 2)):
+        for number, (counts, total, squares) in enumerate(powers.transpose(1, 0, 2)):
             if count := int(counts[0]):
                 part = Moments(count, total / count, np.maximum(squares - total**2 / count, 0))
-                rows += Level(count, part.mean, part.variance, ladder.cost(level)).rows(
-                    level, self.measures.names
-                )
+                level = Level(count, part.mean, part.variance, schedule.cost(number))
+                rows += level.rows(number, self.measures.names)
         return rows
+
+
+def _doubt(pilot: Summary) -> str:
+    """Why the chain's long run may hold a regime that no path has reached, if it may."""
+    if len(level := pilot.totals["regime"]):
+        return (
+            f"the chain also settles near y = {level[0]:.3g} when it starts there, and no path was seen to "
+            "cross between the two. Set `time` to the number of steps that you care about"
+        )
+    if names := [f"y{row + 1}" for row in np.flatnonzero(pilot.totals["stuck"])]:
+        return (
+            f"{listed(names, 3)} never changed in {pilot.cost:.0e} steps, though a change would last and "
+            "would matter. Move a constant into `params`, or set `time` to a number of steps"
+        )
+    return ""

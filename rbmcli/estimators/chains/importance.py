@@ -35,6 +35,8 @@ _MOST_STEPS = 10**8
 
 @dataclass(frozen=True)
 class Design:
+    """How the walks are tilted, and how far they are followed."""
+
     tilts: list[Tilt | None]
     chances: Array
     """Of tilting each server."""
@@ -56,6 +58,7 @@ class Importance(SampleMean[QueueModel, Options]):
 
     needs = QueueModel
     when = "steady"
+    version = 2
 
     @cached_property
     def design(self) -> Design:
@@ -105,6 +108,13 @@ class Importance(SampleMean[QueueModel, Options]):
                 f"the load is so near 1 that each sample would take {self.design.steps:.1g} steps",
                 "Use the network model, whose Brownian approximation is accurate at such a load",
             )
+
+    def lacks_variance(self) -> Array:
+        """The weights give a variance to every measure that `check` lets through."""
+        return np.zeros(len(self.measures), dtype=bool)
+
+    def rare_values(self) -> None:
+        """The walks are followed past wherever the measures change, so they leave no value unseen."""
 
     def facts(self) -> dict[str, str]:
         if math.isinf(self.design.root):

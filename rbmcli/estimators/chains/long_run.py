@@ -10,9 +10,10 @@ import numpy as np
 
 from rbmcli.estimators.base import Estimates, Evidence
 from rbmcli.estimators.chains.at_step import AtStep
-from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once, slowness
+from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
 from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Count, Options
+from rbmcli.models.chains.base import slowness
 
 _TRACED = 2**17
 

@@ -12,17 +12,11 @@ from rbmcli.models.chains.base import Chain
 _STEPS_PER_CALL = 2**23
 _NUMBERS_AT_ONCE = 2**22
 _FIRST_LOOK = 64
-_QUICK_EFFORT = 32
 
 
 def lanes_at_once(chain: Chain, measures: Measures, most: int) -> int:
     """As many paths as keep their states and measures within a few tens of megabytes."""
     return max(1, min(most, _NUMBERS_AT_ONCE // (len(chain.start) + len(measures))))
-
-
-def slowness(chain: Chain) -> float:
-    """The factor by which to shrink work that is only a precaution, on a chain whose steps are slow."""
-    return max(1.0, chain.effort / _QUICK_EFFORT)
 
 
 class ChainPaths:
@@ -37,12 +31,15 @@ class ChainPaths:
         self.cost = 0
 
     def start(self, lanes: int) -> Array:
+        """The starting state, for each of `lanes` paths."""
         return np.repeat(self.chain.start[:, None], lanes, axis=1)
 
     def keys(self, lanes: int) -> Array:
+        """Fresh keys, each of which addresses the inputs of one path."""
         return self.generator.bit_generator.random_raw(lanes)
 
     def values(self, states: Array) -> Array:
+        """The measures at these states."""
         return self.measures.evaluate(states[: self.measures.dim])
 
     def advance(self, states: Array, first: int, end: int, points: Array | None = None) -> Array:
@@ -51,6 +48,7 @@ class ChainPaths:
         return self.replay(states, first, end, self.keys(states.shape[1]), points)
 
     def advance_together(self, left: Array, right: Array, first: int, end: int) -> None:
+        """Both sets of paths on the same fresh inputs."""
         keys = self.keys(left.shape[1])
         self.cost += len(keys) * (end - first)
         self.replay(left, first, end, keys)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.estimators.chains.paths import ChainPaths, slowness
+from rbmcli.estimators.chains.paths import ChainPaths
+from rbmcli.models.chains.base import slowness
 
 PILOT_SAMPLES = 1024
 _FEWEST_SAMPLES = 8

@@ -8,6 +8,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
+from rbmcli.estimators.base import Evidence
 from rbmcli.estimators.chains.at_step import AtStep
 from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
 from rbmcli.estimators.summary import Moments
@@ -36,7 +37,6 @@ class Qmc(AtStep[QmcOptions]):
     overhead = 16.0
 
     def check(self) -> None:
-        super().check()
         points, slots = self.options.points, self.model.chain(self.time).slots
         if points & (points - 1) or points > _MOST_POINTS:
             raise SpecError(
@@ -53,6 +53,9 @@ class Qmc(AtStep[QmcOptions]):
 
     def sample_cost(self) -> float:
         return self.steps * self.options.points
+
+    def looks(self, evidence: Evidence) -> float:
+        return self.options.points
 
     def sample(self, paths: ChainPaths, size: int, settings: dict[str, Any]) -> dict[str, Moments]:
         return {"values": Moments.of(np.stack([self._scramble_mean(paths) for _ in range(size)], axis=1))}

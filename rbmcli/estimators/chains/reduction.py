@@ -18,6 +18,8 @@ from rbmcli.estimators.summary import Moments
 from rbmcli.inputs.fields import Options
 
 _ITERATIONS_AT_ONCE = 2**16
+# Most iterations redraw only the last step or two, and so end close to the one before.
+_ITERATIONS_PER_LOOK = 8
 
 RunLength = Annotated[float, Field(gt=0, le=1e6)]
 
@@ -69,6 +71,9 @@ class DimensionReduction(AtStep[ReductionOptions]):
 
     def sample_cost(self) -> float:
         return (1 + self.options.length) * self.steps
+
+    def looks(self, evidence: Evidence) -> float:
+        return self.settings(evidence)["iterations"] / _ITERATIONS_PER_LOOK
 
     def survey(self, paths: ChainPaths) -> Array:
         return profile.estimate_profile(paths, self.steps)

@@ -8,19 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.errors import SpecError
 from rbmcli.estimators.base import Evidence, Series
-from rbmcli.estimators.chains.finite import FiniteSampler
+from rbmcli.estimators.chains.finite import LEAST_CHANCE, FiniteSampler, powers
 from rbmcli.estimators.sample_mean import MAIN, Draws
 from rbmcli.estimators.stream import Stream
 from rbmcli.inputs.fields import Options
-from rbmcli.kernels import markov as kernels
-from rbmcli.models.chains.markov import lazy
-
-_LEAST_CHANCE = 0.05
-_MOST_SQUARINGS = 128
-# Products of entries below this are subnormal, which slows a matrix product many times over.
-_NEGLIGIBLE = 1e-150
+from rbmcli.kernels.chains import finite as kernels
 
 
 @dataclass(frozen=True)
@@ -35,18 +28,8 @@ class Minorisation:
 
 def minorise(matrix: Array) -> Minorisation:
     """Squares the matrix until its rows have enough in common."""
-    steps, power = 1, matrix
-    while (common := power.min(axis=0)).sum() < _LEAST_CHANCE:
-        if steps == 2**_MOST_SQUARINGS:
-            raise SpecError(
-                f"the chain has not mixed after {steps:.0e} steps, so it is reducible to within rounding",
-                "Raise its smallest probabilities, or give a number of steps as `time`",
-            )
-        if steps == 1:  # The lazy chain has the same stationary law, and no period.
-            power = lazy(power)
-        steps, power = 2 * steps, power @ power
-        power[power < _NEGLIGIBLE] = 0
-        power /= power.sum(axis=1, keepdims=True)
+    steps, power = next(pair for pair in powers(matrix) if pair[1].min(axis=0).sum() >= LEAST_CHANCE)
+    common = power.min(axis=0)
     parts = np.vstack([power - common, common])
     parts[~parts.any(axis=1)] = common  # A row with no residual is left only by regenerating.
     rows = kernels.sparse_rows(parts / parts.sum(axis=1, keepdims=True))
@@ -61,20 +44,19 @@ class Regenerative(FiniteSampler[Options]):
     at most 20 on average. See Glynn's survey, equations 15 and 16.
     """
 
-    @cached_property
-    def _split(self) -> Minorisation:
-        return minorise(self.model.matrix())
+    version = 2
 
-    def check(self) -> None:
-        self.facts()
+    @cached_property
+    def _splits(self) -> list[Minorisation]:
+        return [minorise(matrix) for matrix in self.class_matrices()]
 
     def facts(self) -> dict[str, str]:
-        return {"regenerates": f"with chance {self._split.chance:.3g} at step {self._split.steps:,}"}
+        slowest = max(self._splits, key=lambda split: split.steps)
+        return {"regenerates": f"with chance {slowest.chance:.3g} at step {slowest.steps:,}"}
 
     def series(self, evidence: Evidence) -> Series:
         return Series(MAIN, 256, 2**17)
 
-    def draw(self, size: int, stream: Stream) -> Draws:
-        draws = np.empty(size)
-        cost = kernels.regenerate(stream.generator(), self._split.rows, self._split.chance, draws)
-        return Draws(1 + draws[None], cost)
+    def draw_within(self, closed: int, keys: Array, stream: Stream) -> Draws:
+        split, draws = self._splits[closed], np.empty(len(keys), np.int64)
+        return Draws(draws[None], kernels.regenerate(split.rows, split.chance, keys, draws))

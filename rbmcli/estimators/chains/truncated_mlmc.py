@@ -42,6 +42,7 @@ class TruncatedMlmc(AtStep[TruncatedMlmcOptions]):
 
     @property
     def lengths(self) -> list[int]:
+        """How many steps before the end each level starts."""
         return [self.steps >> shift for shift in reversed(range(self.steps.bit_length()))]
 
     def pilot(self, evidence: Evidence) -> list[Request]:
@@ -60,6 +61,10 @@ class TruncatedMlmc(AtStep[TruncatedMlmcOptions]):
 
     def sample_cost(self) -> float:
         return (1 + self.options.length) * self.steps
+
+    def looks(self, evidence: Evidence) -> float:
+        """A rare state takes some steps to reach, so the shortest levels do not count."""
+        return float(np.median(self.settings(evidence)["counts"]))
 
     def _ends(self, paths: ChainPaths, level: int, lanes: int) -> tuple[Array, Array | None]:
         """Coupled final states, from this level's start and from the level before."""

@@ -52,6 +52,47 @@ def advance_fork_join(
 
 
 @kernel
+def advance_balanced(
+    laws: Array,
+    terms: Array,
+    with_service: bool,
+    states: Array,
+    first: int,
+    steps: int,
+    keys: Array,
+    points: Array | None,
+    trace: Array | None,
+) -> None:
+    """Either queue above, on the same inputs, with a running total of each step's work between arrivals.
+
+    The state's rows are the longest of the servers' times, their sum, the total, and then each server's time.
+    A server that works for m of a gap A adds `constant + weight * m * (2 A - m - pivot)` to the total, with
+    the three numbers from its row of `terms`. It keeps no trace.
+    """
+    gaps, services = new_tile(steps, len(keys)), new_tile(steps, len(keys))
+    # A time that includes the job's own service gains it after the gap, and a wait gains it before.
+    after = 1.0 if with_service else 0.0
+    for done in range(0, steps, len(gaps)):
+        count = min(len(gaps), steps - done)
+        _draw(gaps, laws, 0, keys, points, first + done, count)
+        for server in range(len(terms)):
+            constant, weight, pivot = terms[server, 0], terms[server, 1], terms[server, 2]
+            _draw(services, laws, server + 1, keys, points, first + done, count)
+            for index in range(count):
+                for lane in range(len(keys)):
+                    gap, service = gaps[index, lane], services[index, lane]
+                    work = states[3 + server, lane] + (1 - after) * service
+                    worked = min(work, gap)
+                    states[3 + server, lane] = work - worked + after * service
+                    states[2, lane] += constant + weight * worked * (2 * gap - worked - pivot)
+    for lane in range(len(keys)):
+        states[0, lane] = states[1, lane] = 0.0
+        for server in range(len(terms)):
+            states[0, lane] = max(states[0, lane], states[3 + server, lane])
+            states[1, lane] += states[3 + server, lane]
+
+
+@kernel
 def _draw(
     tile: Array, laws: Array, slot: int, keys: Array, points: Array | None, first: int, steps: int
 ) -> None:

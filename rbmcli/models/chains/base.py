@@ -6,12 +6,26 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
+from rbmcli.formula.measures import Measures
+from rbmcli.formula.tree import JUMPS, calls
 from rbmcli.models.base import STEADY, Model
+from rbmcli.models.chains.tails import Tail, outskirts
+from rbmcli.models.outskirts import RareValues, curved_rows
 
 MOST_STEPS = 10**8
+NEARLY_ONE = 1 - 1e-12
+"""A load or a persistence from here up counts as 1, since 0.1 * 3 / 0.3 may round to either side of it."""
+
+_QUICK_EFFORT = 32
+_KINKS = (*JUMPS, "pos", "abs", "max", "min")
+# A trial of a few milliseconds shows where the state usually is.
+_TRIAL_PATHS, _TRIAL_STEPS = 1024, 512
 
 Advance = Callable[[Array, int, int, Array, Array | None, Array | None], None]
 """`advance(states, first, steps, keys, points, trace)` takes `states`, of shape (rows, lanes), in place
@@ -35,17 +49,27 @@ class Chain:
     """Roughly the time of a step, in units of a few nanoseconds. It only sizes batches."""
 
 
-@dataclass(frozen=True)
-class Tail:
-    """What is known of a scalar state's upper tail. The default claims nothing."""
+def slowness(chain: Chain) -> float:
+    """The factor by which to shrink work that is only a precaution, on a chain whose steps are slow."""
+    return max(1.0, chain.effort / _QUICK_EFFORT)
 
-    index: float = math.inf
-    """E y^power is infinite from this power on."""
-    rate: float = math.inf
-    """E exp(tilt y) is infinite above this tilt."""
+
+@dataclass(frozen=True)
+class Balance:
+    """A second way to the steady mean of what makes a scalar state's tail heavy."""
+
+    chain: Chain
+    """Its first rows are the state, the heavy part, and a total that grows by that part's mean each step."""
+    rest: Tail
+    """Of the state less the heavy part."""
 
 
 class ChainModel(Model):
+    """A model that moves in steps, each driven by fresh random inputs."""
+
+    opaque: ClassVar[bool] = True
+    """Whether its step is unknown, so that it may hide slow coordinates or several regimes."""
+
     @abstractmethod
     def chain(self, time: float) -> Chain:
         """The chain, ready for every step up to `time`. Called for each batch, so cache what is slow."""
@@ -75,7 +99,35 @@ class ChainModel(Model):
                 )
 
     def tail(self, time: float) -> Tail:
+        """What is known of the state's tail at `time`."""
         return Tail()
+
+    def balance(self) -> Balance | None:
+        """For a steady state with a heavy tail, where the model has one."""
+        return None
+
+    def moments_end(self, measures: Measures, time: float) -> Array:
+        tails = {when: self.tail(when) for when in (*measures.times, time)}
+        return np.array([tails[row.time or time].moments_end(row.formula) for row in measures.rows])
+
+    def rare_values(self, measures: Measures, time: float) -> RareValues | None:
+        """Beyond a jump or a kink, a measure may hold values that its usual ones give no hint of."""
+        if not (rows := [row for row in curved_rows(measures) if calls(measures.rows[row].formula, _KINKS)]):
+            return None
+        try:
+            states = self._trial(time)
+        except SpecError:  # The run itself reports a fault that a whole path can meet.
+            return None
+        return outskirts(states, self.tail(time), measures.select(rows)).rare_values(measures, rows)
+
+    def _trial(self, time: float) -> Array:
+        """Independent states after the last steps before `time`, from fixed inputs."""
+        chain, end = self.chain(time), 0 if time == STEADY else self.steps(time)
+        shrink = math.sqrt(slowness(chain))
+        lanes, steps = int(_TRIAL_PATHS / shrink) + 64, min(int(_TRIAL_STEPS / shrink) + 1, end or MOST_STEPS)
+        states = np.repeat(chain.start[:, None], lanes, axis=1)
+        chain.advance(states, end - steps, steps, np.random.PCG64(0).random_raw(lanes), None, None)
+        return states[: self.dimension]
 
     @property
     def deterministic(self) -> bool:
@@ -87,6 +139,10 @@ class ChainModel(Model):
 
 
 class ScalarChainModel(ChainModel):
+    """A built-in chain whose measures see one number."""
+
+    opaque = False
+
     @property
     def dimension(self) -> int:
         return 1

@@ -19,6 +19,7 @@ def scalar_values(formula: Node, states: Array) -> Array:
 
 
 def linear_truth(formula: Node, mean: float) -> float | None:
+    """For an affine measure of a state with this mean."""
     if (line := shapes.affine(formula, 1)) is None or not math.isfinite(mean):
         return None
     return line.offset + line.weights.get(0, 0.0) * mean

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -13,8 +14,13 @@ from rbmcli.models.base import STEADY, Description
 from rbmcli.models.chains import rates
 from rbmcli.models.chains.base import Chain, ScalarChainModel
 from rbmcli.models.chains.closed_forms import discrete_truth, linear_truth
-from rbmcli.models.chains.queue import unstable
+from rbmcli.models.chains.queue import require_stable
 from rbmcli.models.chains.queue_length import queue_length_law
+from rbmcli.models.chains.tails import Tail
+from rbmcli.models.chains.tilting import sign_change
+
+# exp overflows a little above this.
+_STEEPEST_TILT = 700.0
 
 
 class Gtd1(ScalarChainModel):
@@ -37,12 +43,17 @@ class Gtd1(ScalarChainModel):
         return Chain(np.zeros(1), functools.partial(gtd1.advance, self._rates(time)))
 
     def check_steady(self) -> None:
-        if (load := self.rate.steady()) >= 1:
-            raise unstable(load, rates.KEY)
+        require_stable(self.rate.steady(), rates.KEY)
 
     def check_time(self, time: float) -> None:
         super().check_time(time)
         self._rates(time)
+
+    def tail(self, time: float) -> Tail:
+        """A steady length's tail falls at the tilt where E exp(tilt (arrivals - 1)) returns to 1."""
+        if time != STEADY or not (load := self.rate.steady()):
+            return Tail()
+        return Tail(rate=sign_change(lambda tilt: load * math.expm1(tilt) - tilt, _STEEPEST_TILT))
 
     def truths(self, measures: Measures, time: float) -> list[float | None]:
         if time == STEADY:

@@ -11,27 +11,27 @@ from pydantic import model_validator
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
 from rbmcli.formula.measures import Measures
+from rbmcli.formula.shapes import follows_path
 from rbmcli.inputs.fields import Count
 from rbmcli.inputs.matrices import Matrix
-from rbmcli.kernels import markov as kernels
+from rbmcli.kernels.chains import finite as kernels
 from rbmcli.models.base import STEADY, Description
-from rbmcli.models.chains.base import Chain, ChainModel
+from rbmcli.models.chains.base import Chain, ScalarChainModel
+from rbmcli.models.chains.classes import Classes, chance_bounds, period, within
+from rbmcli.models.chains.markov_laws import law_at_step, long_run_law
+from rbmcli.models.outskirts import RareValues
 
 _ROW_SUM_TOLERANCE = 1e-6
 _ROUNDING = 1e-14
 
 
-class Markov(ChainModel):
+class Markov(ScalarChainModel):
     """A Markov chain on finitely many states. `y` is the state's number, from 1."""
 
     transition: Matrix
     """Row i holds the chance of each next state from state i: a list of rows, or a .csv or .npy file."""
     start: Count = 1
-    """The state at step 0. The steady state does not depend on it."""
-
-    @property
-    def dimension(self) -> int:
-        return 1
+    """The state at step 0. The long run depends on it only if some states cannot reach others."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -51,27 +51,16 @@ class Markov(ChainModel):
         return self
 
     def matrix(self) -> Array:
+        """The chances, with each row rescaled to sum to 1."""
         return self.transition / self.transition.sum(axis=1, keepdims=True)
 
     def states(self) -> Array:
         """Every state, as measures take them."""
         return np.arange(1.0, len(self.transition) + 1)[None]
 
-    def check_steady(self) -> None:
-        for moves, forward in ((self.transition > 0, True), (self.transition.T > 0, False)):
-            for other in np.flatnonzero(_distances(moves) < 0)[:1]:
-                source, target = (1, other + 1) if forward else (other + 1, 1)
-                raise SpecError(
-                    f"the chain is reducible: state {target} cannot be reached from state {source}",
-                    "Keep one class of states that all reach each other, or give a number of steps as `time`",
-                    ("model", "transition"),
-                )
-
-    def period(self) -> int:
-        """Of an irreducible chain."""
-        distances = _distances(self.transition > 0)
-        sources, targets = np.nonzero(self.transition)
-        return int(np.gcd.reduce(distances[sources] + 1 - distances[targets]))
+    @functools.cached_property
+    def classes(self) -> Classes:
+        return Classes.of(self.transition, self.start - 1)
 
     @functools.cached_property
     def _rows(self) -> kernels.Rows:
@@ -87,16 +76,23 @@ class Markov(ChainModel):
     def default_estimators(self, time: float) -> list[str]:
         return ["regenerative"] if time == STEADY else ["mc"]
 
+    def rare_values(self, measures: Measures, time: float) -> RareValues | None:
+        """Every value, at every state that the chain can be in."""
+        rows = np.flatnonzero([not follows_path(row.formula) for row in measures.rows])
+        times = np.array([measures.rows[row].time or time for row in rows])
+        values, chances = np.full((2, len(rows), len(self.transition)), np.nan)
+        asked = np.unique(times)
+        for when, bounds in zip(asked, chance_bounds(self.matrix(), self.classes, list(asked)), strict=True):
+            places = np.ix_(times == when, bounds > 0)
+            found = measures.select(rows[times == when]).evaluate(self.states()[:, bounds > 0])
+            values[places], chances[places] = _with_tail_chances(found, bounds[bounds > 0])
+        return RareValues(rows, values, chances, complete=True) if len(rows) else None
+
     def law(self, time: float) -> Array:
+        """The chance of each state at `time`."""
         if time == STEADY:
-            return kernels.stationary_law(self.matrix())
-        law, power, steps = 1.0 * (self.states()[0] == self.start), self.matrix(), self.steps(time)
-        while steps > len(law):  # Squaring pays only while more steps are left than there are states.
-            law, power, steps = law @ power if steps % 2 else law, power @ power, steps // 2
-            power /= power.sum(axis=1, keepdims=True)
-        for _ in range(steps):
-            law = law @ power
-        return law
+            return long_run_law(self.matrix(), self.classes)
+        return law_at_step(self.matrix(), self.start - 1, self.steps(time))
 
     def truths(self, measures: Measures, time: float) -> list[float | None]:
         law = self.law(time)
@@ -108,18 +104,30 @@ class Markov(ChainModel):
 
     def describe(self, time: float) -> Description:
         facts = {"states": f"{len(self.transition):,}"}
-        if time == STEADY:
-            facts["period"] = str(self.period())
+        closed, transient = self.classes.closed, len(self.classes.transient)
+        if time == STEADY and transient:
+            facts |= {"transient states": f"{transient:,}", "closed classes": f"{len(closed):,}"}
+        if time == STEADY and len(closed) == 1:
+            facts["period"] = str(period(within(self.transition, closed[0])))
         return Description(facts | {"monotone": "yes" if is_monotone(self.matrix()) else "no"})
 
+    def notes(self, measures: Measures) -> list[str]:
+        classes = self.classes
+        if len(classes.closed) > 1:
+            return [
+                f"From state {self.start} the chain can end in any of {len(classes.closed):,} sets of states "
+                "that it never leaves. Its long run is the average over them, weighted by their chances."
+            ]
+        if unreached := len(self.transition) - len(classes.transient) - len(classes.closed[0]):
+            return [f"From state {self.start} the chain never reaches {unreached:,} of its states."]
+        return []
 
-def _distances(moves: Array) -> Array:
-    """The fewest moves from the first state to each, or -1 if there is no way."""
-    distances, layer, count = np.full(len(moves), -1), np.array([0]), 0
-    while len(layer):
-        distances[layer] = count
-        layer, count = np.flatnonzero(moves[layer].any(axis=0) & (distances < 0)), count + 1
-    return distances
+
+def _with_tail_chances(values: Array, chances: Array) -> tuple[Array, Array]:
+    """Each row in order, and the chance of a value at least as far out as each."""
+    order = np.argsort(values, axis=1)
+    below, above = np.cumsum(chances[order], axis=1), np.cumsum(chances[order[:, ::-1]], axis=1)[:, ::-1]
+    return np.take_along_axis(values, order, axis=1), np.minimum(below, above)
 
 
 def lazy(matrix: Array) -> Array:

@@ -13,10 +13,12 @@ from rbmcli.formula.tree import Variable
 from rbmcli.kernels.chains import mtgi1
 from rbmcli.models.base import STEADY, Description
 from rbmcli.models.chains import rates
-from rbmcli.models.chains.base import Chain, ScalarChainModel, Tail
+from rbmcli.models.chains.base import Balance, Chain, ScalarChainModel
 from rbmcli.models.chains.closed_forms import linear_truth
-from rbmcli.models.chains.queue import poisson_wait, unstable, work_tail
-from rbmcli.models.distributions import AnyDistribution
+from rbmcli.models.chains.gg1 import Gg1
+from rbmcli.models.chains.queue import poisson_wait, require_stable, work_tail
+from rbmcli.models.chains.tails import Tail
+from rbmcli.models.distributions import AnyDistribution, Exponential
 from rbmcli.models.program import Program
 
 
@@ -45,7 +47,16 @@ class Mtgi1(ScalarChainModel):
     def deterministic(self) -> bool:
         return self.rate.constant == 0
 
+    def _seen_by_arrivals(self, time: float) -> Gg1 | None:
+        """Poisson arrivals see time averages, so the steady work left is the steady wait of this queue."""
+        if time != STEADY or not (rate := self.rate.steady()):
+            return None
+        gaps = Exponential.model_construct(dist="exponential", mean=1 / rate)
+        return Gg1.model_construct(interarrival=gaps, service=self.service)
+
     def chain(self, time: float) -> Chain:
+        if queue := self._seen_by_arrivals(time):
+            return queue.chain(time)
         bounds, length = self._bounds(time), self._length(time)
         program = Program([primitive(self.rate.formula, 0)], [Variable("t")])
         formula = program.code, program.registers(1), int(program.outputs[0])
@@ -63,15 +74,19 @@ class Mtgi1(ScalarChainModel):
         return Chain(np.zeros(1), advance, effort=2 + 4 * length * float(sampled.mean()))
 
     def check_steady(self) -> None:
-        if not (load := self.rate.steady() * self.service.expectation) < 1:
-            raise unstable(load, rates.KEY)
+        require_stable(self.rate.steady() * self.service.expectation, rates.KEY)
 
     def check_time(self, time: float) -> None:
         super().check_time(time)
         self._bounds(time)
 
     def tail(self, time: float) -> Tail:
-        return work_tail([self.service], time)
+        queue = self._seen_by_arrivals(time)
+        return queue.tail(time) if queue else work_tail([self.service], time)
+
+    def balance(self) -> Balance | None:
+        queue = self._seen_by_arrivals(STEADY)
+        return queue.balance() if queue else None
 
     def truths(self, measures: Measures, time: float) -> list[float | None]:
         if time != STEADY:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from abc import abstractmethod
 from typing import ClassVar
@@ -9,9 +10,11 @@ from typing import ClassVar
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.errors import Key, SpecError
+from rbmcli.errors import Key, SpecError, Unstable
+from rbmcli.kernels.chains import lindley
 from rbmcli.models.base import STEADY, Description
-from rbmcli.models.chains.base import ScalarChainModel, Tail
+from rbmcli.models.chains.base import NEARLY_ONE, Balance, Chain, ScalarChainModel
+from rbmcli.models.chains.tails import Tail
 from rbmcli.models.chains.tilting import Tilt, find_tilt
 from rbmcli.models.distributions import AnyDistribution, Distribution, Exponential
 
@@ -19,15 +22,17 @@ from rbmcli.models.distributions import AnyDistribution, Distribution, Exponenti
 def work_tail(services: list[Distribution], time: float) -> Tail:
     """At least as heavy as any service time's. In steady state a long job is also likelier to be met."""
     index = min(service.tail_index for service in services) - (time == STEADY)
-    return Tail(index, min(service.tilt_limit for service in services))
+    return Tail(index, min(service.tilt_limit for service in services), drains=True)
 
 
-def unstable(load: float, key: Key) -> SpecError:
-    return SpecError(
-        f"the load is {load:.4g}, so the queue is unstable and has no steady state",
-        "Bring the load below 1 with faster service or slower arrivals, or set `time` to a number",
-        key,
-    )
+def require_stable(load: float, key: Key) -> None:
+    """Raise `Unstable` unless the load is below 1 by more than rounding."""
+    if not load < NEARLY_ONE:
+        raise Unstable(
+            f"the load is {load:.4g}, so the queue is unstable and has no steady state",
+            "Bring the load below 1 with faster service or slower arrivals, or set `time` to a number",
+            key,
+        )
 
 
 def poisson_wait(rate: float, service: Distribution) -> float:
@@ -46,13 +51,16 @@ class QueueModel(ScalarChainModel):
 
     @property
     @abstractmethod
-    def services(self) -> list[Distribution]: ...
+    def services(self) -> list[Distribution]:
+        """One for each server."""
 
     def service_key(self, server: int) -> Key:
+        """Where a server's distribution stands in the spec."""
         return ("model", "service")
 
     @property
     def laws(self) -> Array:
+        """For the kernels: the interarrival distribution, and then each server's."""
         return np.array([distribution.law for distribution in (self.interarrival, *self.services)])
 
     @property
@@ -65,12 +73,12 @@ class QueueModel(ScalarChainModel):
 
     @property
     def effort(self) -> float:
+        """As in `Chain`."""
         return sum(1 if isinstance(law, Exponential) else 6 for law in (self.interarrival, *self.services))
 
     def check_steady(self) -> None:
         for server, load in enumerate(self.loads):
-            if not load < 1:
-                raise unstable(load, self.service_key(server))
+            require_stable(load, self.service_key(server))
 
     def tilts(self) -> list[Tilt | None]:
         """For each server of a stable queue. Raises `SpecError` if one has no usable tilt."""
@@ -86,6 +94,29 @@ class QueueModel(ScalarChainModel):
         rate = self._tail_rate() if time == STEADY else None
         return work_tail(self.services, time) if rate is None else Tail(rate=rate)
 
+    def balance(self) -> Balance | None:
+        """Lindley's identity gives the sum of the servers' mean times from the work between arrivals."""
+        # The total holds products of gaps, which need a variance of their own.
+        if not self.tail(STEADY).heavy or self.interarrival.tail_index <= 4:
+            return None
+        terms = np.array([self._identity_terms(service) for service in self.services])
+        if not np.isfinite(terms).all():
+            return None
+        advance = functools.partial(lindley.advance_balanced, self.laws, terms, self.with_service)
+        # The longest time differs much from the sum only while two servers are both far behind.
+        indices = sorted(service.tail_index - 1 for service in self.services)
+        rest = Tail(sum(indices[:2]), 0.0, drains=True) if len(indices) > 1 else Tail()
+        return Balance(Chain(np.zeros(3 + len(terms)), advance, 1 + len(terms), self.effort), rest)
+
+    def _identity_terms(self, service: Distribution) -> tuple[float, float, float]:
+        """Squaring Lindley's recursion gives 2 (EA - ES) EW = E S^2 - 2 ES EA + E m (2A - m), where the
+        server works for m of the gap A. Since E m = ES, any multiple of m - ES may be taken off. This one
+        leaves the total with no memory of the queue when arrivals are Poisson, and little otherwise."""
+        gap, mean = self.interarrival.expectation, service.expectation
+        weight, pivot = 1 / (2 * (gap - mean)), self.interarrival.second_moment / gap
+        constant = weight * (service.second_moment + (pivot - 2 * gap) * mean)
+        return constant + self.with_service * mean, weight, pivot
+
     def default_estimators(self, time: float) -> list[str]:
         # A question that importance refuses for another reason is no easier for debiased.
         tiltable = time == STEADY and self._tail_rate() is not None
@@ -93,7 +124,7 @@ class QueueModel(ScalarChainModel):
 
     def describe(self, time: float) -> Description:
         load = max(self.loads)
-        facts = {"load": f"{load:.4g}", "stable": "yes" if load < 1 else "no"}
+        facts = {"load": f"{load:.4g}", "stable": "yes" if load < NEARLY_ONE else "no"}
         if len(self.loads) == 1 or not math.isfinite(load):
             return Description(facts)
         rows = [{"server": server + 1, "load": load} for server, load in enumerate(self.loads)]

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
 from rbmcli.arrays import Array
-from rbmcli.errors import SpecError, excerpt
+from rbmcli.errors import SpecError, Unstable, excerpt
 from rbmcli.formula.algebra import primitive
 from rbmcli.formula.evaluate import evaluate
 from rbmcli.formula.intervals import enclose
@@ -29,6 +29,8 @@ _PIECES = 64
 
 @dataclass(frozen=True)
 class Rate:
+    """Arrivals per unit of time, as a formula in `t`."""
+
     formula: Node
     text: str = field(compare=False)
 
@@ -45,6 +47,7 @@ class Rate:
         return np.maximum(rates, 0.0)
 
     def unusable(self, rate: float, time: float) -> SpecError:
+        """The error for a rate that is negative, undefined or too high at a time."""
         varying = f"{excerpt(self.text, 60)} is {rate:.4g} at t = {time:.10g}"
         problem = varying if self.constant is None else f"the rate is {rate:g}"
         if rate < 0:
@@ -52,9 +55,10 @@ class Rate:
         return SpecError(problem, f"Keep the rate finite and at most {_HIGHEST:,.0f} at every time", KEY)
 
     def steady(self) -> float:
+        """The rate, which must not vary."""
         if self.constant is None:
             problem = "the rate varies with t, so there is no steady state"
-            raise SpecError(problem, "Set `time` to a number, such as time: 1000", ("time",))
+            raise Unstable(problem, "Set `time` to a number, such as time: 1000", ("time",))
         return float(self.at(np.zeros(1))[0])
 
 

@@ -46,14 +46,17 @@ def find_tilt(interarrival: Distribution, service: Distribution) -> Tilt | None:
         raise SpecError(
             "a server is so lightly loaded that tilted paths would carry no weight", "Use debiased"
         )
-    root = _sign_change(growth, high)
+    root = sign_change(growth, high)
     nudge = 1e-3 * min(root, service.tilt_limit - root)
     drift = (growth(root + nudge) - growth(root - nudge)) / (2 * nudge)
     return Tilt(root, service.log_mgf(root), drift, root / (service.tilt_limit - root))
 
 
-def _sign_change(function: Callable[[float], float], high: float) -> float:
-    """Bisects on a log scale, which keeps the relative accuracy in heavy traffic, where the root is tiny."""
+def sign_change(function: Callable[[float], float], high: float) -> float:
+    """Where a function turns positive, below `high`.
+
+    It bisects on a log scale, which keeps the relative accuracy in heavy traffic, where the root is tiny.
+    """
     low = high * 1e-30
     while low < (middle := math.sqrt(low) * math.sqrt(high)) < high:
         low, high = (low, middle) if function(middle) > 0 else (middle, high)

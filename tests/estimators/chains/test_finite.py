@@ -84,8 +84,6 @@ def test_the_law_at_a_step(steps):
         ("transition: [[0.5, 0.5], [0.5, 0.4]]", "transition.2: row 2 sums to 0.9"),
         ("transition: [[0.2, 0.5], [0.8, 0.5]]", "transpose"),
         ("transition: [[1.5, -0.5], [0.5, 0.5]]", "from state 1 to 2 is -0.5"),
-        ("transition: [[1, 0], [0.5, 0.5]]", "reducible: state 2 cannot be reached from state 1"),
-        ("transition: [[0.5, 0.5], [0, 1]]", "reducible: state 1 cannot be reached from state 2"),
         ("transition: identity", "how many states"),
         ("transition: [[1]], start: 2", "no state 2"),
     ],

@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 import rbmcli
 from rbmcli.estimators.base import Series
-from rbmcli.estimators.chains.debiased import StartSchedule
+from rbmcli.estimators.chains.windows import StartSchedule
 from rbmcli.estimators.sample_mean import MAIN
 from rbmcli.estimators.stream import Stream
 from rbmcli.spec.experiment import load
@@ -102,7 +102,7 @@ def test_debiased_is_the_default_elsewhere(model):
 def test_debiasing_removes_the_bias_of_too_short_a_start():
     method = load({"model": queue(exponential(0.6)), "estimators": "debiased"}).tasks[0].estimator()
     ladder, size = StartSchedule(rung=0, decay=1.25), 200_000
-    summary = method.simulate(Series(MAIN, 1, 1, vars(ladder)), size, Stream((1,)))
+    summary = method.simulate(Series(MAIN, 1, 1, {**vars(ladder), "slopes": [0.0]}), size, Stream((1,)))
     values, undebiased = summary.moments["values"], summary.totals["powers"][1, 0, 0] / size
     error = np.sqrt(values.variance[0] / size)
     assert abs(values.mean[0] - 0.9) < 4 * error < 0.9 - undebiased
@@ -115,11 +115,11 @@ def test_debiased_refuses_a_chain_that_never_forgets(keep):
         run(model, estimators={"debiased": {"max_steps": 5000}})
 
 
-def test_an_infinite_variance_widens_the_interval_and_is_warned_of(caplog):
-    rows = run(queue(PARETO), measures={"wait": "y", "late": "y > 1"}, samples=100)
-    widths = (rows["estimate"] - rows["ci_low"]) / rows["std_error"]
-    np.testing.assert_allclose(widths, stats.t.ppf(0.975, [2, 99]))
-    assert "estimate of wait may have infinite variance" in caplog.text
+def test_a_measure_with_no_variance_is_doubtful_and_the_others_are_not(caplog):
+    measures = {"wait": "y", "late": "y > 1", "more": "y^1.5"}
+    rows = run(queue(PARETO), measures=measures, samples=100)
+    assert rows["status"].tolist() == ["ok", "ok", "doubtful"]
+    assert "more: doubtful" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -128,10 +128,10 @@ def test_an_infinite_variance_widens_the_interval_and_is_warned_of(caplog):
         (exponential(1), {}, "unstable"),
         ([exponential(0.5), exponential(2)], {}, "service.2: the load is 2"),
         (PARETO, {"estimators": "importance"}, "heavy tail.*Use debiased"),
-        ({"dist": "pareto", "scale": 0.5, "shape": 2}, {}, "mean is infinite"),
-        (exponential(0.5), {"measures": ["exp(y)"]}, "grows too fast"),
-        (exponential(0.5), {"measures": ["exp(3 * y)"]}, "grows too fast"),
-        (exponential(0.5), {"measures": ["exp(y)"], "estimators": "debiased"}, "mean is infinite"),
+        ({"dist": "pareto", "scale": 0.5, "shape": 2}, {}, "has no mean"),
+        (exponential(0.5), {"measures": ["exp(0.8 * y)"]}, "grows too fast"),
+        (exponential(0.5), {"measures": ["exp(3 * y)"]}, "has no mean"),
+        (exponential(0.5), {"measures": ["exp(y)"], "estimators": "debiased"}, "has no mean"),
         (exponential(0.5), {"measures": ["y > 1000"]}, "level below 330"),
         (exponential(0.99999), {}, "load is so near 1"),
     ],

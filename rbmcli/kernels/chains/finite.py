@@ -1,4 +1,4 @@
-"""Finite Markov chains. States count from 0, except in `advance`.
+"""Samplers of finite Markov chains. States count from 0, except in `advance`.
 
 A matrix arrives as `Rows`: where each row starts, then its positive entries' columns and running sums.
 """
@@ -15,6 +15,7 @@ Rows = tuple[Array, Array, Array]
 
 
 def sparse_rows(matrix: Array) -> Rows:
+    """A matrix of chances in the form that these kernels take."""
     positive = matrix > 0
     starts = np.append(0, np.cumsum(positive.sum(axis=1)))
     return starts, np.nonzero(positive)[1].astype(np.int32), np.cumsum(matrix, axis=1)[positive]
@@ -109,40 +110,29 @@ def _follow_all(rows: Rows, key: np.uint64, past: int, followed: Array, seen: Ar
 
 
 @kernel
-def regenerate(rng: np.random.Generator, rows: Rows, chance: float, draws: Array) -> int:
+def regenerate(rows: Rows, chance: float, keys: Array, draws: Array) -> int:
     """The state a geometric number of residual steps after a regeneration. Returns the inputs drawn.
 
     The last row is the law at a regeneration, and the others are the residual chain's.
     """
     inputs = 0
     for draw in range(len(draws)):
-        state = successor(rows, len(rows[0]) - 2, rng.random())
-        while rng.random() >= chance:
-            state = successor(rows, state, rng.random())
-            inputs += 2
-        draws[draw] = state
-    return inputs + 2 * len(draws)
+        key, state, step = keys[draw], len(rows[0]) - 2, 0
+        while step == 0 or keyed_uniform(key, step, 1) >= chance:
+            state = successor(rows, state, keyed_uniform(key, step, 0))
+            step += 1
+        draws[draw], inputs = state, inputs + 2 * step
+    return inputs
 
 
 @kernel
-def stationary_law(matrix: Array) -> Array:
-    """By state reduction (Grassmann, Taksar, Heyman), which never subtracts. Overwrites `matrix`."""
-    size = len(matrix)
-    for last in range(size - 1, 0, -1):
-        leaving = 0.0
-        for j in range(last):
-            leaving += matrix[last, j]
-        for i in range(last):
-            if matrix[i, last] > 0:
-                matrix[i, last] = share = matrix[i, last] / leaving
-                for j in range(last):
-                    matrix[i, j] += share * matrix[last, j]
-    law = np.zeros(size)
-    law[0] = 1.0
-    for state in range(1, size):
-        for i in range(state):
-            law[state] += law[i] * matrix[i, state]
-        scale = 1 / (1 + law[state])  # Normalising as it goes avoids overflow.
-        for i in range(state + 1):
-            law[i] *= scale
-    return law
+def absorb(rows: Rows, start: int, absorbing: int, keys: Array, ends: Array) -> int:
+    """Where each path from `start` first reaches a state from `absorbing` up. Returns the inputs drawn."""
+    inputs = 0
+    for draw in range(len(ends)):
+        state, step = start, 0
+        while state < absorbing:
+            state = successor(rows, state, keyed_uniform(keys[draw], step, 0))
+            step += 1
+        ends[draw], inputs = state, inputs + step
+    return inputs
