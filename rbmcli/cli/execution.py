@@ -44,7 +44,7 @@ def run_and_print(
             print(printable(f"Results are in {results_folder(out, experiment)}"), file=sys.stderr)
     if output != Format.table:
         _print_rows(finished, output)
-    if any((results.estimates["status"] != "ok").any() for results in finished):
+    if not all(results.all_ok for results in finished):
         raise typer.Exit(3)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -63,7 +64,9 @@ def _pairs(facts: Mapping[str, Any]) -> Table:
 
 def _task_row(task: Task) -> dict[str, Any]:
     estimator, goal = task.estimator(), task.goal
-    tolerances = " or ".join(list(dict.fromkeys(map(str, goal.tolerances)))[:3])
+    tolerances = " or ".join(
+        list(dict.fromkeys(str(each) for each in goal.tolerances if math.isfinite(each.size)))[:3]
+    )
     aim = (
         f"{goal.samples:,} samples" if goal.samples else "fixed" if estimator.fixed_work else f"±{tolerances}"
     )

@@ -12,6 +12,7 @@ from rbmcli.errors import Place, SpecError, listed
 from rbmcli.results.csv_format import plain_heading, read_csv
 from rbmcli.results.manifest import read_manifest, table_files
 from rbmcli.results.store import ESTIMATES, PREVIOUS
+from rbmcli.results.studies import SCENARIO
 from rbmcli.results.tables import ROW_COLUMNS, TASK_COLUMNS, VALUE_COLUMNS, Results
 
 
@@ -54,7 +55,7 @@ def _read_estimates(table: Path, manifest: Mapping[str, Any]) -> pd.DataFrame:
         raise SpecError(f"columns are missing: {listed(missing)}", remedy, place=Place(str(table), 1))
     swept = [column for column in rows if column not in ours]
     if manifest:
-        axes = {plain_heading(key): key for key in manifest["spec"].get("sweep") or ()}
+        axes = {plain_heading(key): key for key in (*(manifest["spec"].get("sweep") or ()), SCENARIO)}
         found = {column: axes[plain_heading(column)] for column in swept if plain_heading(column) in axes}
         rows, swept = rows.rename(columns=found), [key for key in axes.values() if key in found.values()]
     rows = rows.loc[rows[["task", "estimator", "measure"]].notna().all(axis=1)].reset_index(drop=True)

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from rbmcli.errors import listed
+from rbmcli.estimators.joint.statistics import trial_means
 from rbmcli.models.base import STEADY
+from rbmcli.results import studies
 from rbmcli.results.outcome import Outcome
 from rbmcli.spec.experiment import Experiment
 
@@ -33,6 +35,12 @@ class Results:
     manifest: Mapping[str, Any]
 
     @property
+    def all_ok(self) -> bool:
+        """Whether every estimate, difference and derivative is what was asked."""
+        tables = [self.estimates, *(self.tables[name] for name in studies.TABLES if name in self.tables)]
+        return all((table["status"] == "ok").all() for table in tables)
+
+    @property
     def swept_keys(self) -> list[str]:
         """The columns that tell the tasks of one estimator apart."""
         named = [column for column in self.estimates if column not in (*TASK_COLUMNS, *ROW_COLUMNS)]
@@ -51,18 +59,18 @@ def cell(value: Any) -> Any:
 def tabulate(experiment: Experiment, outcomes: Sequence[Outcome], manifest: Mapping[str, Any]) -> Results:
     swept = [key for key in experiment.swept_keys if key not in (*TASK_COLUMNS, *ROW_COLUMNS, "estimators")]
     labels = _labels(experiment.name, outcomes, swept)
-    questions = {outcome.task.question.digest: outcome.task.question for outcome in outcomes}
-    truths = {key: question.truths() for key, question in questions.items()}
+    tasks = {outcome.task.question.digest: outcome.task for outcome in outcomes}
+    truths = {key: task.truths() for key, task in tasks.items()}
     blocks = [_block(outcome, truths[outcome.task.question.digest]) for outcome in outcomes]
     columns: dict[str, Any] = {
         c: np.concatenate([block[c] for block in blocks]) if blocks else [] for c in ROW_COLUMNS[1:]
     }
     estimates = _labelled(labels, [len(block["measure"]) for block in blocks], pd.DataFrame(columns))
-    if any(question.measures.times for question in questions.values()):
-        asked = [outcome.task.question for outcome in outcomes]
-        estimates["time"] = _uniform([_time(row.time or q.time) for q in asked for row in q.measures.rows])
+    if any(task.shelved_design or task.question.measures.times for task in tasks.values()):
+        estimates["time"] = _uniform([_time(time) for o in outcomes for time in studies.times(o.task)])
+    estimates, tables = studies.split(estimates, [outcome.task for outcome in outcomes])
 
-    model_tables = {key: question.model.tables() for key, question in questions.items()}
+    model_tables = {key: studies.model_tables(task) for key, task in tasks.items()}
     extras = [
         {
             **(model_tables[outcome.task.question.digest] if outcome.replication == 1 else {}),
@@ -70,13 +78,17 @@ def tabulate(experiment: Experiment, outcomes: Sequence[Outcome], manifest: Mapp
         }
         for outcome in outcomes
     ]
-    tables = {}
     for name in dict.fromkeys(name for extra in extras for name in extra):
         rows = pd.DataFrame([row for extra in extras for row in extra.get(name, ())])
         tables[name] = _labelled(labels, [len(extra.get(name, ())) for extra in extras], rows)
     tables.setdefault("levels", pd.DataFrame(columns=[*labels, *_LEVEL_COLUMNS]))
 
-    notes = [note for question in questions.values() for note in question.model.notes(question.measures)]
+    notes = [
+        note
+        for task in tasks.values()
+        for case in task.cases
+        for note in case.model.notes(trial_means(case.measures))
+    ]
     notes += _grouped((outcome, outcome.estimates.notes) for outcome in outcomes if outcome.estimates)
     remarks = {
         "notes": list(dict.fromkeys(notes)),

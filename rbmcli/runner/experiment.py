@@ -31,8 +31,8 @@ def draw_seed() -> int:
 
 def warn_of_models(tasks: Iterable[Task]) -> None:
     """Log what looks like a mistake in the tasks' models, each thing once."""
-    questions = {task.question.digest: task.question for task in tasks}.values()
-    for warning in dict.fromkeys(warning for question in questions for warning in question.model.warnings()):
+    cases = (case for task in {task.question.digest: task for task in tasks}.values() for case in task.cases)
+    for warning in dict.fromkeys(warning for case in cases for warning in case.model.warnings()):
         _log.warning("%s", warning)
 
 

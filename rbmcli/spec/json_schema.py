@@ -66,6 +66,8 @@ def spec_schema() -> Schema:
         "model": _models(definitions),
         "estimators": _estimators(definitions),
         "measures": {"anyOf": [formula, named, {"type": "array", "items": {"anyOf": [formula, named]}}]},
+        "scenarios": {"type": ["object", "null"], "additionalProperties": {"type": ["object", "null"]}},
+        "derivatives": {"type": ["string", "array", "null"], "items": {"type": "string"}},
         "sweep": {"type": ["object", "null"], "additionalProperties": axis},
     }
     for key, detail in details.items():

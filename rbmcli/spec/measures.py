@@ -9,13 +9,17 @@ from rbmcli import limits
 from rbmcli.errors import Key, SpecError, excerpt, suggest
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.formula.shapes import follows_path
+from rbmcli.formula.statistics import measure_rows
 from rbmcli.formula.tree import PATH_FUNCTIONS, TIME, Apply, Constant, Node, variables
 from rbmcli.inputs.scalars import as_text
 from rbmcli.models.base import STEADY, Model
 from rbmcli.spec.schema import DEFAULT_TOLERANCE, Spec, Tolerance
 
 
-def read_measures(spec: Spec, model: Model) -> tuple[Measures, tuple[Tolerance, ...]]:
+def read_measures(
+    spec: Spec, model: Model, refused: dict[Key, SpecError] | None = None
+) -> tuple[Measures, tuple[Tolerance, ...]]:
+    """With `refused`, an entry that this model lacks is put there by its key, and left out."""
     rows: dict[str, Measure] = {}
     entry_of: dict[str, str] = {}
     written = list(model.default_measures) if spec.measures is None else spec.measures
@@ -23,7 +27,7 @@ def read_measures(spec: Spec, model: Model) -> tuple[Measures, tuple[Tolerance, 
         try:
             if not isinstance(text, str):
                 raise SpecError(f"{excerpt(text)} is not a measure", "Give an expression such as y1 > 2")
-            for row in model.measure_rows(text.strip(), name):
+            for row in measure_rows(text.strip(), name, model.measure_rows):
                 if spec.time[-1] == STEADY:
                     _refuse_time_in(row)
                 if rows.setdefault(row.name, row) != row:
@@ -32,7 +36,9 @@ def read_measures(spec: Spec, model: Model) -> tuple[Measures, tuple[Tolerance, 
             if len(rows) * len(spec.time) > limits.MEASURE_ROWS:
                 raise SpecError(f"the measures make over {limits.MEASURE_ROWS:,} rows", "Ask for fewer")
         except SpecError as error:
-            raise error.under("measures", *key) from None
+            _refuse(error.under("measures", *key), refused)
+    if refused and not rows:
+        raise next(iter(refused.values()))
     if not rows:
         raise SpecError("there is nothing to estimate", "Name a measure, or remove the key", ("measures",))
     timed = [
@@ -40,7 +46,13 @@ def read_measures(spec: Spec, model: Model) -> tuple[Measures, tuple[Tolerance, 
         for time in spec.time
         for row in rows.values()
     ]
-    return Measures(timed, model.dimension), _tolerances(spec.tolerance, entry_of) * len(spec.time)
+    return Measures(timed, model.dimension), _tolerances(spec.tolerance, entry_of, refused) * len(spec.time)
+
+
+def _refuse(error: SpecError, refused: dict[Key, SpecError] | None) -> None:
+    if refused is None:
+        raise error from None
+    refused[error.key] = error
 
 
 def _refuse_time_in(row: Measure) -> None:
@@ -83,11 +95,13 @@ def _rejoined(items: list[Any]) -> list[tuple[int, Any]]:
     return joined
 
 
-def _tolerances(written: Tolerance | dict[str, Tolerance], entry_of: dict[str, str]) -> tuple[Tolerance, ...]:
+def _tolerances(
+    written: Tolerance | dict[str, Tolerance], entry_of: dict[str, str], refused: dict[Key, SpecError] | None
+) -> tuple[Tolerance, ...]:
     if isinstance(written, Tolerance):
         return (written,) * len(entry_of)
     known = dict.fromkeys([*entry_of.values(), *entry_of])
     for name in written:
         if name not in known:
-            raise SpecError("no measure has this name", suggest(name, known), ("tolerance", name))
+            _refuse(SpecError("no measure has this name", suggest(name, known), ("tolerance", name)), refused)
     return tuple(written.get(row, written.get(entry, DEFAULT_TOLERANCE)) for row, entry in entry_of.items())

@@ -102,5 +102,11 @@ class Spec(Options):
     """The default is drawn once, recorded, and reused on resume."""
     replications: Count = 1
     """Independent repeats of each task."""
+    scenarios: Any = None
+    """Names, each with the keys that it changes. They share their noise, and the first is the baseline."""
+    derivatives: Any = None
+    """Keys to differentiate the measures by. `*` stands for every entry, as in model.drift.*."""
+    optimise: Any = None
+    """What `rbm optimise` may `vary`, should `minimise` or `maximise`, and must `require`."""
     sweep: dict[str, Any] | None = None
     """Keys, each with a list of values or `{from, to, step}`. The tasks are the product of these axes."""

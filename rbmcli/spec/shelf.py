@@ -54,8 +54,12 @@ class Shelf:
             packed = zlib.compress(pickle.dumps(without_caches(value), 5, buffer_callback=stays_inside), 1)
         except (pickle.PicklingError, AttributeError, TypeError, RecursionError):
             # A plugin's model that has never met a cluster need not be fit to pickle.
-            return Shelved(self, value, None, [])
+            return self.hold(value)
         return Shelved(self, value, self._pickles.setdefault(packed, packed), arrays)
+
+    def hold(self, value: T) -> Shelved[T]:
+        """Unpacked, for a value that would be costly to pack."""
+        return Shelved(self, value, None, [])
 
 
 class Shelved(Generic[T]):

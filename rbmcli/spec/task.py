@@ -16,8 +16,10 @@ from pydantic import BaseModel
 from rbmcli.arrays import Array
 from rbmcli.errors import Place, SpecError
 from rbmcli.estimators.base import Estimator
+from rbmcli.estimators.joint.design import Case, Design
+from rbmcli.estimators.joint.study import Study
+from rbmcli.estimators.joint.truths import case_truths, study_truths
 from rbmcli.formula.measures import Measures
-from rbmcli.formula.shapes import follows_path
 from rbmcli.inputs.fields import Options
 from rbmcli.inputs.located import LocatedDict, locate
 from rbmcli.models.base import Model
@@ -55,17 +57,6 @@ class Question:
     shelved_measures: Shelved[Measures]
     digest: str
 
-    def truths(self) -> Array:
-        """Each row's closed form, or NaN."""
-        rows, truths = self.measures.rows, np.full(len(self.measures), np.nan)
-        by_time: dict[float, list[int]] = {}
-        for index, row in enumerate(rows):
-            if not follows_path(row.formula):
-                by_time.setdefault(row.time or self.time, []).append(index)
-        for time, asked in by_time.items():
-            truths[asked] = np.array(self.model.truths(self.measures.select(asked), time), dtype=float)
-        return truths
-
     @property
     def model(self) -> Model:
         """Unpacked on demand. Hold it only while you work on it, as a sweep may have thousands."""
@@ -90,6 +81,23 @@ class Task:
     overrides: tuple[Override, ...]
     """What the sweep changes in it for this task."""
     source: Place
+    shelved_design: Shelved[Design] | None = None
+    """For a study, whose question holds the baseline's model and a measure for each row of every table."""
+
+    @property
+    def design(self) -> Design | None:
+        return None if self.shelved_design is None else self.shelved_design.get()
+
+    @property
+    def cases(self) -> list[Case]:
+        """One for each scenario."""
+        if design := self.design:
+            return [scenario.case for scenario in design.scenarios]
+        return [Case(self.question.model, self.question.time, self.question.measures)]
+
+    def truths(self) -> Array:
+        """Each row's closed form, or NaN."""
+        return study_truths(design) if (design := self.design) else case_truths(self.cases[0])
 
     @property
     def document(self) -> LocatedDict:
@@ -107,12 +115,16 @@ class Task:
 
     def estimator(self) -> Estimator[Any, Any]:
         question = self.question
+        if design := self.design:
+            return Study(question.model, question.time, question.measures, design)
         return self.estimator_type(question.model, question.time, question.measures, self.options)
 
     def id(self, drawn_seed: int) -> str:
         """A hash of all that decides a batch's numbers. The letter keeps it text in a spreadsheet."""
         seed = drawn_seed if self.seed is None else self.seed
-        method = self.estimator_name, self.estimator_type.version, self.options
+        method: Any = self.estimator_name, self.estimator_type.version, self.options
+        if design := self.design:
+            method = Study.version, design.content
         return "t" + digest(self.question.digest, method, seed)[:15]
 
     def locate(self, error: SpecError) -> SpecError:

@@ -1,0 +1,1 @@
+"""Several models and statistics under one plan: quantiles, scenarios and derivatives."""
