@@ -45,7 +45,7 @@ def project(reflection: np.ndarray, free: np.ndarray) -> np.ndarray:
 
 
 def bridge(
-    reflection: np.ndarray, state: np.ndarray, increment: np.ndarray, spread: np.ndarray
+    reflection: np.ndarray, state: np.ndarray, increment: np.ndarray, spread: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
     """The bridge step for paths in columns, by plain fixed-point iteration."""
     others, push = np.eye(len(state)) - reflection, np.zeros_like(state)
@@ -54,7 +54,7 @@ def bridge(
         lowest = (net - np.sqrt(net**2 + spread)) / 2
         push, before = np.maximum(-state - lowest, 0), push
         if np.all(push - before <= 1e-14 * push):
-            return state + net + push
+            return state + net + push - np.maximum(state + net - lowest - upper, 0)
 
 
 def walk(drift, root, reflection, step: float, steps: int, rng: np.random.Generator) -> np.ndarray:

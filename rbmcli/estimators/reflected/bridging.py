@@ -13,7 +13,7 @@ from rbmcli.estimators.base import Estimates, Evidence, OptionsT
 from rbmcli.estimators.multilevel import AdaptiveLevels
 from rbmcli.estimators.reflected.simulation import Stepper
 from rbmcli.estimators.stream import Stream
-from rbmcli.kernels.reflected.paths import Paths
+from rbmcli.kernels.reflected.paths import ReflectedPaths
 from rbmcli.models.reflected.base import ReflectedModel
 
 REFINEMENT = 4
@@ -26,7 +26,7 @@ class Stage:
     step: float
     steps: int
 
-    def run(self, paths: Paths, level: int) -> None:
+    def run(self, paths: ReflectedPaths, level: int) -> None:
         paths.bridge(
             self.step / REFINEMENT**level, self.steps * REFINEMENT**level, REFINEMENT if level else 1
         )
@@ -43,7 +43,7 @@ class BridgeLevels(Stepper[OptionsT], AdaptiveLevels[ReflectedModel, OptionsT]):
         inverse = self.process.inverse_reflection
         return inverse / np.diag(inverse)[:, None]
 
-    def coupled_paths(self, start: Array, level: int, size: int, stream: Stream) -> Paths:
+    def coupled_paths(self, start: Array, level: int, size: int, stream: Stream) -> ReflectedPaths:
         paths = self.paths(size, stream)
         for _ in range(2 if level else 1):
             paths.add_chain(start)

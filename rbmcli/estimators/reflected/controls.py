@@ -13,7 +13,7 @@ from rbmcli.kernels.lanes import aligned_zeros
 from rbmcli.kernels.reflected.blocks import Blocks, to_blocks
 from rbmcli.kernels.reflected.dynamics import Dynamics
 from rbmcli.kernels.reflected.martingales import LINEAR, MARTINGALES, add_martingales
-from rbmcli.kernels.reflected.paths import Paths
+from rbmcli.kernels.reflected.paths import ReflectedPaths
 from rbmcli.models.reflected.process import Process
 
 _MOST_UPSTREAM = 64
@@ -35,7 +35,7 @@ def upstream_blocks(process: Process, influence: Array, dynamics: Dynamics) -> B
 class Martingales:
     """Accumulates each coordinate's martingales while one chain is observed at every step."""
 
-    def __init__(self, paths: Paths, upstream: Blocks, step: float) -> None:
+    def __init__(self, paths: ReflectedPaths, upstream: Blocks, step: float) -> None:
         self._paths, self._upstream, self._step = paths, upstream, paths.dynamics.at_step(step)[1]
         self._before = paths.packed()
         groups, rows, _ = self._before.shape

@@ -21,7 +21,7 @@ from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.inputs.fields import Options
 from rbmcli.kernels.reflected.blocks import Blocks
-from rbmcli.kernels.reflected.paths import Paths
+from rbmcli.kernels.reflected.paths import ReflectedPaths
 
 _PILOT = Series("pilot", 32, 32)
 # The upper chain starts at this many typical sizes, and has met the lower when within this share of one.
@@ -126,14 +126,14 @@ class Ergodic(BridgeLevels[Options]):
         fine, coarse = time_averages(paths, records, measures).transpose(1, 0, 2)
         return Summary(size, paths.cost, {"values": Moments.of(fine - coarse)})
 
-    def _from_both_sides(self, size: int, stream: Stream) -> Paths:
+    def _from_both_sides(self, size: int, stream: Stream) -> ReflectedPaths:
         """Reflection is monotone, so chains that start in between stay in between."""
         paths = self.paths(size, stream)
         paths.add_chain(np.zeros(self.process.dim))
         paths.add_chain(_HIGH_START * self.process.typical_sizes)
         return paths
 
-    def _meet(self, paths: Paths) -> Summary:
+    def _meet(self, paths: ReflectedPaths) -> Summary:
         """How long until the chains from below and above have met."""
         process, step, steps = self.process, self.slowest / 2, 0
         # Rounding keeps a very fast coordinate from agreeing more closely than the second term.
@@ -143,7 +143,7 @@ class Ergodic(BridgeLevels[Options]):
             steps += more
         return Summary(paths.count, paths.cost, maxima={"meeting": np.array(steps * step)})
 
-    def _first_level(self, paths: Paths, plan: Schedule, measures: Measures) -> Summary:
+    def _first_level(self, paths: ReflectedPaths, plan: Schedule, measures: Measures) -> Summary:
         for stage in plan.stages:
             stage.run(paths, 0)
         gap = _gaps(paths).sum(axis=1)
@@ -164,6 +164,6 @@ class Ergodic(BridgeLevels[Options]):
         return {"bands of time scales": str(len(self._parts))}
 
 
-def _gaps(paths: Paths) -> Array:
+def _gaps(paths: ReflectedPaths) -> Array:
     lower, upper = paths.states()
     return abs(upper - lower)

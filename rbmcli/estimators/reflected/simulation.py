@@ -16,7 +16,7 @@ from rbmcli.estimators.stream import Stream
 from rbmcli.kernels.lanes import LANES
 from rbmcli.kernels.random.normals import SEED_WORDS
 from rbmcli.kernels.reflected.dynamics import Dynamics
-from rbmcli.kernels.reflected.paths import Paths
+from rbmcli.kernels.reflected.paths import ReflectedPaths
 from rbmcli.models.reflected.base import ReflectedModel
 from rbmcli.models.reflected.process import Process
 
@@ -44,10 +44,10 @@ class Stepper(Estimator[ReflectedModel, OptionsT]):
         idle = process.spare_capacity if self.steady else process.fluid_pushes
         return Dynamics(process.drift, process.covariance, process.reflection, units, idle, process.feedback)
 
-    def paths(self, size: int, stream: Stream) -> Paths:
+    def paths(self, size: int, stream: Stream) -> ReflectedPaths:
         """With no chain yet."""
         offset = None if self.steady else self.process.unreachable_start(self.time)
-        return Paths(self.dynamics, size, stream.words(SEED_WORDS), stream.checkpoint, offset)
+        return ReflectedPaths(self.dynamics, size, stream.words(SEED_WORDS), stream.checkpoint, offset)
 
     def lane_series(self, name: str, steps: float, **settings: Any) -> Series:
         """Batches in whole vectors of paths, each path `steps` long."""

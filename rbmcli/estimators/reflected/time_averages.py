@@ -9,10 +9,10 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula.measures import Measures
-from rbmcli.kernels.reflected.paths import Paths
+from rbmcli.kernels.reflected.paths import ReflectedPaths
 
 
-def time_averages(paths: Paths, records: Iterable[Array], measures: Measures) -> Array:
+def time_averages(paths: ReflectedPaths, records: Iterable[Array], measures: Measures) -> Array:
     """Shape (measures, chains, paths). An affine measure needs only the average state."""
     curved = [row for row, line in enumerate(measures.lines) if line is None]
     others = measures.select(curved)

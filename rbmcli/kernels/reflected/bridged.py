@@ -1,52 +1,82 @@
-"""The bridge scheme: reflect on each coordinate's sampled minimum. In one dimension it is exact."""
+"""The bridge scheme: reflect on each coordinate's sampled extremes. In one dimension it is exact."""
 
 from __future__ import annotations
 
-from rbmcli.arrays import Array
-from rbmcli.kernels.lanes import fma, lane_function, lane_kernel, load, maximum, minimum, sqrt, store
-from rbmcli.kernels.random.normals import fill_normals, fill_twice_exponentials
-from rbmcli.kernels.reflected.projected import add_increment
-from rbmcli.kernels.reflected.reflection import bridge_rank_one, reflect_general
-from rbmcli.kernels.reflected.step import Scratch, Step
-from rbmcli.kernels.reflected.structure import RANK_ONE, Factor, Pushes
+import math
+from typing import NamedTuple
 
-BUFFERS = 6
+import numpy as np
+
+from rbmcli.arrays import Array
+from rbmcli.kernels.lanes import fma, lane_function, lane_kernel, load, maximum, minimum, sqrt, store, where
+from rbmcli.kernels.random.normals import fill_normals, fill_twice_exponentials
+from rbmcli.kernels.reflected.increments import put_increment
+from rbmcli.kernels.reflected.rank_one import bridge_rank_one
+from rbmcli.kernels.reflected.reflection import reflect_triangular
+from rbmcli.kernels.reflected.step import Move, Scratch, Step
+from rbmcli.kernels.reflected.structure import Factor, Feedback, Pushes, RankOne, Triangular, by_structure
+from rbmcli.kernels.reflected.sweeps import reflect_by_sweeps
+
 # Keeps a rounded exponential above zero, and with it the state, so that log(y) stays finite.
 _LEAST = 2.0**-26
 
+_reflect = by_structure(
+    {RankOne: bridge_rank_one, Triangular: reflect_triangular, Feedback: reflect_by_sweeps}
+)
+
+
+class Buffers(NamedTuple):
+    """A vector for each coordinate. All but the first two cover a round, and are zero between rounds."""
+
+    increment: Array
+    spread: Array
+    round_increment: Array
+    position: Array
+    """Of the standard Brownian motion behind the coordinate, as are the two extremes."""
+    lowest: Array
+    highest: Array
+
 
 @lane_function
-def _clear(array: Array) -> None:
-    for i in range(len(array)):
-        store(array, i, 0)
+def _draw_spreads(
+    normals: Array, step: Step, upper: Array, buffers: Buffers, dim: int, coupled: bool
+) -> None:
+    """Scales the fine spreads, and follows the extremes of each underlying standard Brownian motion.
 
-
-@lane_function
-def _draw_minima(words: Array, normals: Array, step: Step, buffers: Array, dim: int, coupled: bool) -> None:
-    """Draws the fine spread, and follows the minimum of each underlying standard Brownian motion.
-
-    Those motions are independent, so their minima over a round give the coarse chain exponentials with just
+    Those motions are independent, so their extremes over a round give the coarse chain exponentials with just
     the law that it would draw for itself, and the levels telescope. The correlated coordinates' would not.
     """
-    spread, position, lowest = buffers[1], buffers[4], buffers[5]
-    fill_twice_exponentials(words, spread, dim)
     for i in range(dim):
-        twice = maximum(load(spread, i), _LEAST)
-        store(spread, i, twice * step.variance[i])
+        twice = maximum(load(buffers.spread, i), _LEAST)
+        store(buffers.spread, i, twice * step.variance[i])
         if coupled:
-            normal, start = load(normals, i), load(position, i)
-            dip = fma(normal - sqrt(fma(normal, normal, twice)), 0.5, start)
-            store(lowest, i, minimum(load(lowest, i), dip))
-            store(position, i, start + normal)
+            normal, start = load(normals, i), load(buffers.position, i)
+            root = sqrt(fma(normal, normal, twice))
+            store(buffers.lowest, i, minimum(load(buffers.lowest, i), fma(normal - root, 0.5, start)))
+            store(buffers.position, i, start + normal)
+            if upper[i] < math.inf:
+                store(buffers.highest, i, maximum(load(buffers.highest, i), fma(normal + root, 0.5, start)))
 
 
 @lane_function
-def _coarse_spread(step: Step, buffers: Array, dim: int) -> None:
+def _gather_round(state: Array, step: Step, upper: Array, buffers: Buffers, dim: int) -> None:
+    """Makes the round's increment and spread the step's. The spread is from the nearer wall's extreme."""
     for i in range(dim):
-        position, lowest = load(buffers[4], i), load(buffers[5], i)
-        store(buffers[3], i, maximum(4 * lowest * (lowest - position), _LEAST) * step.variance[i])
-        store(buffers[4], i, 0)
-        store(buffers[5], i, 0)
+        extreme = where(load(state, i) > upper[i] / 2, load(buffers.highest, i), load(buffers.lowest, i))
+        twice = maximum(4 * extreme * (extreme - load(buffers.position, i)), _LEAST)
+        store(buffers.spread, i, twice * step.variance[i])
+        store(buffers.increment, i, load(buffers.round_increment, i))
+        store(buffers.round_increment, i, 0)
+        store(buffers.position, i, 0)
+        store(buffers.lowest, i, 0)
+        store(buffers.highest, i, 0)
+
+
+@lane_function
+def _copy(source: Array, target: Array, slot: int, dim: int) -> None:
+    """To the `slot`-th state of `target`, counting through all its leading axes."""
+    for i in range(dim):
+        store(target, slot * len(source) + i, load(source, i))
 
 
 @lane_kernel
@@ -55,43 +85,48 @@ def walk_bridged(
     pushes: Pushes,
     step: Step,
     round_idle: Array,
+    upper: Array,
     words: Array,
     paths: Array,
     ratio: int,
     rounds: int,
     record: Array,
-    buffers: Array,
+    trace: Array,
+    buffers: Buffers,
     scratch: Scratch,
 ) -> None:
     """Advances `paths` as `walk_projected` does, once for each entry of `record`.
 
     `record` has shape (entries, groups, chains + 1, rows, LANES). It gets the chains' states at the end of
-    each stretch of `rounds`, and the free increment over that stretch.
+    each stretch of `rounds`, and then the last step's free increment. Unless it is empty, `trace` has shape
+    (groups, turns, 3, rows, LANES), and gets the state, spread and increment of every step of either chain.
     """
-    dim, chains = len(pushes.order), paths.shape[1]
-    increment, round_increment = buffers[0], buffers[2]
-    for group in range(len(paths)):
+    dim, (groups, chains), traced = pushes.dim, (paths.shape[0], paths.shape[1]), np.intp(0)
+    for group in range(groups):
         for entry in range(len(record)):
-            moved = record[entry, group, chains]
-            _clear(moved)
             for _ in range(rounds):
-                _clear(round_increment)
                 for turn in range(ratio + chains - 1):
-                    move = paths[group, 0], increment, buffers[1], step.idle
+                    state, idle = paths[group, int(turn == ratio)], step.idle
                     if turn < ratio:
-                        _clear(increment)
-                        fill_normals(words, scratch.normals, dim)
-                        add_increment(factor, step, scratch.normals, increment, round_increment, True)
-                        _draw_minima(words, scratch.normals, step, buffers, dim, chains > 1)
+                        normals, total = scratch.normals, buffers.round_increment
+                        fill_normals(words, normals, dim)
+                        put_increment(factor, step, normals, buffers.increment, False, total, chains > 1)
+                        fill_twice_exponentials(words, buffers.spread, dim)
+                        _draw_spreads(normals, step, upper, buffers, dim, chains > 1)
                     else:
-                        _coarse_spread(step, buffers, dim)
-                        move = paths[group, 1], round_increment, buffers[3], round_idle
-                    if pushes.kind == RANK_ONE:
-                        bridge_rank_one(pushes, move, step, scratch)
-                    else:
-                        reflect_general(pushes, move, True, step, scratch)
-                for i in range(dim):
-                    store(moved, i, load(moved, i) + load(round_increment, i))
-            for chain in range(chains):
-                for i in range(dim):
-                    store(record[entry, group, chain], i, load(paths[group, chain], i))
+                        _gather_round(state, step, upper, buffers, dim)
+                        idle = round_idle
+                    _reflect(
+                        pushes,
+                        Move(state, buffers.increment, buffers.spread, idle, upper),
+                        True,
+                        step,
+                        scratch,
+                    )
+                    if len(trace):
+                        for part in (state, buffers.spread, buffers.increment):
+                            _copy(part, trace, traced, dim)
+                            traced += 1
+            for chain in range(chains + 1):
+                part = paths[group, chain] if chain < chains else buffers.increment
+                _copy(part, record, (entry * groups + group) * (chains + 1) + chain, dim)

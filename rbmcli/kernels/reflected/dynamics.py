@@ -10,7 +10,7 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.kernels.reflected import structure
 from rbmcli.kernels.reflected.step import Step
-from rbmcli.kernels.reflected.structure import RANK_ONE, Factor
+from rbmcli.kernels.reflected.structure import Factor, RankOne
 
 # An iteration stops when pushes move by less than this share of a step's noise.
 _SLACK = 1e-5
@@ -41,15 +41,17 @@ class Dynamics:
         self._rate = float(self._variances.max()) or 1.0
         self._factor = structure.find_factor(covariance / np.outer(self.units, self.units) / self._rate)
         self._slack = _SLACK / feedback
-        factor = self._factor
-        alike = (
-            part[: self.dim]
-            for part in (factor.diagonal, factor.loading, factor.weights, self.pushes.weights)
+        self.fuses = (
+            isinstance(self.pushes, RankOne) and self._factor.is_rank_one and self._alike(self.pushes)
         )
-        self.fuses = self.pushes.kind == RANK_ONE and factor.is_rank_one and not any(map(np.ptp, alike))
         self._steps: dict[tuple[float, bool], tuple[Factor, Step]] = {}
 
+    def _alike(self, pushes: RankOne) -> bool:
+        parts = self._factor.diagonal, self._factor.loading, self._factor.weights, pushes.weights
+        return not any(np.ptp(part[: self.dim]) for part in parts)
+
     def at_step(self, length: float, centred: bool = True) -> tuple[Factor, Step]:
+        """The noise and the rest over a step. Unless `centred`, pushes are counted from zero."""
         if (length, centred) not in self._steps:
             root, factor = np.float32(math.sqrt(length * self._rate)), self._factor
             blocks = factor.blocks._replace(values=factor.blocks.values * root)

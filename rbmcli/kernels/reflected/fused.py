@@ -12,7 +12,7 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import Lanes, fma, lane_function, load, maximum, minimum, splat, store, where
 from rbmcli.kernels.random.normals import finish_normals, start_normals
 from rbmcli.kernels.reflected.step import Step
-from rbmcli.kernels.reflected.structure import Factor, Pushes
+from rbmcli.kernels.reflected.structure import Factor, RankOne
 
 Chains = tuple[Array, Array, bool]
 """The fine chain, the coarse chain, and whether there is one."""
@@ -40,14 +40,14 @@ def _clip(state: Array, i: int, level: Lanes) -> Lanes:
 
 @lane_function
 def fused_step(
-    factor: Factor, pushes: Pushes, step: Step, words: Array, buffer: Array, chains: Chains, carried: Lanes
+    factor: Factor, pushes: RankOne, step: Step, words: Array, buffer: Array, chains: Chains, carried: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Returns the noise common to all, which the coarse chain has yet to get, and the fine chain's shortfall.
 
     The shortfall is what every coordinate has yet to lose to pushes that one Newton step did not foresee.
     `carried` is the last step's, if it was left unsettled.
     """
-    dim, scale, weight = len(pushes.order), splat(factor.diagonal[0]), pushes.weights[0]
+    dim, scale, weight = pushes.dim, splat(factor.diagonal[0]), pushes.weights[0]
     sums = splat(0), splat(0), splat(0)
     start_normals(words, buffer, dim)
     for row in range(0, dim - 1, 2):

@@ -4,22 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import LANES, aligned_zeros
 from rbmcli.kernels.reflected.blocks import padded_rows
-from rbmcli.kernels.reflected.bridged import BUFFERS, walk_bridged
+from rbmcli.kernels.reflected.bridged import Buffers, walk_bridged
 from rbmcli.kernels.reflected.dynamics import Dynamics
-from rbmcli.kernels.reflected.projected import walk_projected
+from rbmcli.kernels.reflected.projected import walk_fused, walk_projected
 from rbmcli.kernels.reflected.step import new_scratch
 
 _CALL_NORMALS = 2**24
 _RECORD_VALUES = 2**17
+_LARGEST_FLOAT = 2.0**126
 
 
-class Paths:
+class Trace(NamedTuple):
+    """Some steps of one chain, as arrays of shape (dim, steps, paths)."""
+
+    states: Array
+    """After each step."""
+    spreads: Array
+    """The extremes of a step's bridge lie at `(net +- sqrt(net^2 + spread)) / 2` from its start."""
+    increments: Array
+    """Of the free Brownian motion, without its drift."""
+
+
+class ReflectedPaths:
     """A second chain steps once per `ratio` steps of the fine one. Everything is in the user's units."""
 
     def __init__(
@@ -29,6 +42,7 @@ class Paths:
         words: Array,
         checkpoint: Callable[[], None] = lambda: None,
         offset: Array | None = None,
+        upper: Array | None = None,
     ) -> None:
         self.dynamics, self.count = dynamics, count
         self.cost = 0
@@ -38,7 +52,13 @@ class Paths:
         self._groups, self._rows = math.ceil(count / LANES), padded_rows(dynamics.dim)
         self._paths = aligned_zeros(self._groups, 0, self._rows)
         self._scratch = new_scratch(dynamics.dim)
-        self._buffers = aligned_zeros(BUFFERS, self._rows)
+        self._buffers = Buffers(*aligned_zeros(len(Buffers._fields), self._rows))
+        self._untraced = aligned_zeros(0, 0, 0, self._rows)
+        self._upper = np.full(dynamics.dim, np.inf, np.float32)
+        if upper is not None:
+            room = np.minimum((upper - self._offset) / dynamics.units, _LARGEST_FLOAT).astype(np.float32)
+            # Rounded down, so that no state passes its limit.
+            self._upper[room < _LARGEST_FLOAT] = np.nextafter(room, np.float32(0))[room < _LARGEST_FLOAT]
 
     def add_chain(self, start: Array) -> None:
         """The first is the fine chain, and the second is coupled to it."""
@@ -49,6 +69,7 @@ class Paths:
         self._paths = paths
 
     def drop_chain(self) -> None:
+        """Keeps only the first."""
         paths = aligned_zeros(self._groups, 1, self._rows)
         paths[:] = self._paths[:, :1]
         self._paths = paths
@@ -78,11 +99,11 @@ class Paths:
             yield part
 
     def project(self, step: float, steps: int, ratio: int = 1) -> None:
-        """By the plain scheme."""
+        """By the plain scheme, which knows no upper limits."""
         dynamics, (factor, sized) = self.dynamics, self.dynamics.at_step(step, centred=False)
         for rounds in self._calls(steps // ratio, ratio, inputs=1):
-            arguments = dynamics.fuses, self._words, self._paths, ratio, rounds, self._scratch
-            walk_projected(factor, dynamics.pushes, sized, *arguments)
+            walk = walk_fused if dynamics.fuses else walk_projected
+            walk(factor, dynamics.pushes, sized, self._words, self._paths, ratio, rounds, self._scratch)
 
     def bridge(self, step: float, steps: int, ratio: int = 1) -> None:
         """By the bridge scheme."""
@@ -102,19 +123,36 @@ class Paths:
             self._bridge(step, ratio, stride // ratio, part)
             yield part
 
+    def trace(self, step: float, steps: int, ratio: int = 1) -> Iterator[list[Trace]]:
+        """Bridges on, and yields every step of each chain, a few rounds at a time."""
+        chains, record = self._paths.shape[1], self._new_record(1)
+        turns, total = ratio + chains - 1, steps // ratio
+        most = max(min(_RECORD_VALUES // (self._groups * self._rows * LANES * turns), total), 1)
+        drift = self.dynamics.at_step(step)[1].drift[: self.dynamics.dim] * self.dynamics.units
+        for done in range(0, total, most):
+            self._checkpoint()
+            rounds = min(most, total - done)
+            self.cost += 2 * rounds * ratio * self.dynamics.dim * self.count
+            trace = aligned_zeros(self._groups, rounds * turns, len(Trace._fields), self._rows)
+            self._bridge(step, ratio, rounds, record, trace)
+            coarse = np.arange(rounds * turns) % turns == ratio
+            parts = [(trace[:, ~coarse], drift), (trace[:, coarse], ratio * drift)]
+            yield [self._in_units(*part) for part in parts[:chains]]
+
+    def _in_units(self, trace: Array, drift: Array) -> Trace:
+        states, spreads, increments = self.unpack(trace.swapaxes(0, 1))
+        states += self._offset[:, None, None]
+        spreads *= self.dynamics.units[:, None, None]
+        increments -= drift[:, None, None]
+        return Trace(states, spreads, increments)
+
     def _new_record(self, entries: int) -> Array:
         return aligned_zeros(entries, self._groups, self._paths.shape[1] + 1, self._rows)
 
-    def _bridge(self, step: float, ratio: int, rounds: int, record: Array) -> None:
+    def _bridge(
+        self, step: float, ratio: int, rounds: int, record: Array, trace: Array | None = None
+    ) -> None:
         factor, sized = self.dynamics.at_step(step)
-        arguments = (
-            sized.idle * ratio,
-            self._words,
-            self._paths,
-            ratio,
-            rounds,
-            record,
-            self._buffers,
-            self._scratch,
-        )
-        walk_bridged(factor, self.dynamics.pushes, sized, *arguments)
+        model = factor, self.dynamics.pushes, sized, sized.idle * ratio, self._upper
+        kept = record, self._untraced if trace is None else trace
+        walk_bridged(*model, self._words, self._paths, ratio, rounds, *kept, self._buffers, self._scratch)

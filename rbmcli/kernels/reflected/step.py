@@ -10,8 +10,15 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import aligned_zeros
 from rbmcli.kernels.reflected.blocks import padded_rows
 
-Move = tuple[Array, Array, Array, Array]
-"""What a reflection works on: the state, the increment, the spread and the idle push."""
+
+class Move(NamedTuple):
+    """What a reflection works on. The plain scheme reads only `state`, which then holds the increment too."""
+
+    state: Array
+    increment: Array
+    spread: Array
+    idle: Array
+    upper: Array
 
 
 class Step(NamedTuple):
@@ -40,4 +47,4 @@ class Scratch(NamedTuple):
 
 def new_scratch(dim: int) -> Scratch:
     normals, push, settled, slope = aligned_zeros(4, padded_rows(dim))
-    return Scratch(normals, push, settled, slope, np.zeros(dim + 1, np.int32), np.empty((dim + 3, dim + 1)))
+    return Scratch(normals, push, settled, slope, np.zeros(dim + 1, np.uint32), np.empty((dim + 3, dim + 1)))

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import graphlib
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from rbmcli.arrays import Array
 from rbmcli.kernels.reflected.blocks import Blocks, padded_rows, to_blocks
 
-RANK_ONE, TRIANGULAR, SPARSE, DENSE = range(4)
+_INLINED = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
 _NEGLIGIBLE = 1e-9
+# Above this dimension, and with this share of its entries filled, a matrix is quicker in blocks of rows.
+_SMALL_DIMENSION, _DENSE_SHARE = 16, 1 / 6
 
 
 class Factor(NamedTuple):
@@ -27,25 +31,45 @@ class Factor(NamedTuple):
     blocks: Blocks
 
 
-class Pushes(NamedTuple):
-    """`I - R`: entry (i, j) is what coordinate i loses when face j pushes by one."""
+class RankOne(NamedTuple):
+    """Pushes whose entry (i, j) off the diagonal is `shares[j]`."""
 
-    kind: int
+    dim: int
     shares: Array
-    """RANK_ONE: entry (i, j) off the diagonal is `shares[j]`."""
     weights: Array
-    """RANK_ONE: `shares / (1 + shares)`, whose sum is below 1 for an M-matrix."""
+    """`shares / (1 + shares)`, whose sum is below 1 for an M-matrix."""
     echo: float
-    """RANK_ONE: that sum over what it lacks of 1."""
+    """That sum over what it lacks of 1."""
+
+
+class Triangular(NamedTuple):
+    """Pushes that never come back, as sparse rows in `order`, which is upstream first."""
+
+    dim: int
     order: Array
-    """The order to visit coordinates in: upstream first. The next three hold the rows in that order."""
+    starts: Array
+    columns: Array
+    values: Array
+
+
+class Feedback(NamedTuple):
+    """Any other pushes, as sparse rows."""
+
+    dim: int
     starts: Array
     columns: Array
     values: Array
     blocks: Blocks
-    """DENSE only."""
+    """The same with every zero kept, if the matrix is dense. Otherwise it is empty."""
     most_sweeps: int
     """Past this many sweeps a direct solve is cheaper."""
+
+
+Pushes = RankOne | Triangular | Feedback
+"""`I - R`: entry (i, j) is what coordinate i loses when face j pushes by one.
+
+The kernels are compiled apart for each of the three, so that a first run waits only for its own.
+"""
 
 
 def floats(values: Array, dim: int) -> Array:
@@ -71,6 +95,7 @@ def rank_one_off_diagonal(matrix: Array) -> tuple[Array, Array] | None:
 
 
 def find_factor(covariance: Array) -> Factor:
+    """The square root that is cheapest to multiply by."""
     dim, deviations = len(covariance), np.sqrt(np.diag(covariance))
     divisors = np.where(deviations > 0, deviations, 1.0)
     correlation = covariance / np.outer(divisors, divisors)
@@ -104,7 +129,7 @@ def _cholesky(correlation: Array) -> Array:
     """Triangular in some order of the coordinates: one that keeps it sparse, or that a singular one needs."""
     dim = len(correlation)
     order = np.arange(dim)
-    if dim > 16:
+    if dim > _SMALL_DIMENSION:
         from scipy.sparse import csgraph, csr_array
 
         order = csgraph.reverse_cuthill_mckee(csr_array(correlation), symmetric_mode=True)
@@ -126,25 +151,22 @@ def find_pushes(pushes: Array) -> Pushes:
     """Rank one is used only if every coordinate loses alike, which a choice of units brings about."""
     dim, count = len(pushes), int(np.count_nonzero(pushes))
     parts = rank_one_off_diagonal(pushes)
-    order: Array
-    shares, order, blocks = floats(np.zeros(0), dim), np.arange(dim), to_blocks(np.zeros((0, 0)))
     if parts is not None and np.allclose(parts[0], 1, rtol=_NEGLIGIBLE, atol=0):
-        kind, shares, pushes = RANK_ONE, floats(parts[1], dim), np.zeros((0, dim))
-    elif (upstream_first := _topological_order(pushes)) is not None:
-        kind, order = TRIANGULAR, upstream_first
-    elif dim > 16 and count > dim * dim // 6:
-        kind, blocks = DENSE, to_blocks(pushes, keep_zeros=True)
-    else:
-        kind = SPARSE
-    ordered = pushes[order[: len(pushes)]]
-    rows, columns = np.nonzero(ordered)
-    starts: Array = np.searchsorted(rows, np.arange(dim + 1))
-    order, starts, indices = (array.astype(np.uint32) for array in (order, starts, columns))
-    most_sweeps = 200 + dim**3 // (count + dim)
-    weights = shares / (1 + shares)
-    echo = float(weights.sum(dtype=float) / max(1 - weights.sum(dtype=float), _NEGLIGIBLE))
-    values = ordered[rows, columns].astype(np.float32)
-    return Pushes(kind, shares, weights, echo, order, starts, indices, values, blocks, most_sweeps)
+        shares = floats(parts[1], dim)
+        weights = shares / (1 + shares)
+        total = float(weights.sum(dtype=float))
+        return RankOne(dim, shares, weights, total / max(1 - total, _NEGLIGIBLE))
+    if (order := _topological_order(pushes)) is not None:
+        return Triangular(dim, order.astype(np.uint32), *_sparse_rows(pushes[order]))
+    dense = dim > _SMALL_DIMENSION and count > _DENSE_SHARE * dim * dim
+    blocks = to_blocks(pushes if dense else np.zeros((0, 0)), keep_zeros=True)
+    return Feedback(dim, *_sparse_rows(pushes), blocks, 200 + dim**3 // (count + dim))
+
+
+def _sparse_rows(matrix: Array) -> tuple[Array, Array, Array]:
+    rows, columns = np.nonzero(matrix)
+    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    return starts.astype(np.uint32), columns.astype(np.uint32), matrix[rows, columns].astype(np.float32)
 
 
 def _topological_order(pushes: Array) -> Array | None:
@@ -157,3 +179,16 @@ def _topological_order(pushes: Array) -> Array | None:
         return np.array(list(graphlib.TopologicalSorter(upstream).static_order()))
     except graphlib.CycleError:
         return None
+
+
+def by_structure(choices: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """A function for compiled code: the choice for the class of the pushes that it is given first."""
+
+    def chosen(pushes: Pushes, *arguments: Any) -> Any:
+        raise TypeError("this exists only in compiled code")
+
+    @overload(chosen, jit_options=_INLINED, strict=False)
+    def _(pushes: Any, *arguments: Any) -> Any:
+        return choices[pushes.instance_class]
+
+    return chosen

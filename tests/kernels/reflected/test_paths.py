@@ -12,7 +12,7 @@ from rbmcli.kernels.reflected import structure
 from rbmcli.kernels.reflected.blocks import BLOCK, padded_rows, to_blocks
 from rbmcli.kernels.reflected.dynamics import Dynamics
 from rbmcli.kernels.reflected.martingales import MARTINGALES, add_martingales
-from rbmcli.kernels.reflected.paths import Paths
+from rbmcli.kernels.reflected.paths import ReflectedPaths
 
 STEP = 0.3
 
@@ -33,22 +33,22 @@ def model(name, radius=0.6, seed=0):
     mixing = rng.normal(size=(dim, dim if name != "singular" else 3))
     covariance, loadings = mixing @ mixing.T / dim, rng.normal(size=dim)
     if name == "one":
-        return covariance, np.eye(1), structure.TRIANGULAR, True
+        return covariance, np.eye(1), structure.Triangular, True
     if name == "symmetric":
-        return 1.1 * np.eye(dim) - 0.1, with_radius(np.ones((dim, dim)), radius), structure.RANK_ONE, True
+        return 1.1 * np.eye(dim) - 0.1, with_radius(np.ones((dim, dim)), radius), structure.RankOne, True
     if name == "rank one":
         pushes = np.outer(rng.uniform(0.3, 3, dim), rng.uniform(0.3, 3, dim))
         return (
             np.eye(dim) + np.outer(loadings, loadings),
             with_radius(pushes, radius),
-            structure.RANK_ONE,
+            structure.RankOne,
             True,
         )
     if name == "shuffled line":
         order = rng.permutation(dim)
         reflection = (np.eye(dim) - np.eye(dim, k=-1))[np.ix_(order, order)]
-        return reflection + reflection.T, reflection, structure.TRIANGULAR, False
-    kind = {"dense": structure.DENSE, "pair": structure.RANK_ONE}.get(name, structure.SPARSE)
+        return reflection + reflection.T, reflection, structure.Triangular, False
+    kind = structure.RankOne if name == "pair" else structure.Feedback
     return covariance, with_radius(rng.random((dim, dim)), radius), kind, name == "pair"
 
 
@@ -76,8 +76,8 @@ def root_of(dynamics, step):
     return root[:dim, :dim] * dynamics.units[:, None]
 
 
-def two_chains(dynamics, start, seed=1):
-    paths = Paths(dynamics, LANES, words(seed))
+def two_chains(dynamics, start, seed=1, upper=None):
+    paths = ReflectedPaths(dynamics, LANES, words(seed), upper=upper)
     paths.add_chain(start)
     paths.add_chain(start)
     return paths, np.repeat(start[:, None], LANES, axis=1), words(seed).reshape(4, 8)
@@ -87,7 +87,8 @@ def two_chains(dynamics, start, seed=1):
 def test_structure_is_found_and_the_root_squares_to_the_covariance(name):
     covariance, reflection, kind, rank_one = model(name)
     _, dynamics = dynamics_of(covariance, reflection)
-    assert (dynamics.pushes.kind, dynamics.at_step(STEP)[0].is_rank_one) == (kind, rank_one)
+    assert (type(dynamics.pushes), dynamics.at_step(STEP)[0].is_rank_one) == (kind, rank_one)
+    assert kind is not structure.Feedback or bool(len(dynamics.pushes.blocks.values)) == (name == "dense")
     root = root_of(dynamics, STEP)
     np.testing.assert_allclose(root @ root.T, STEP * covariance, atol=1e-6)
 
@@ -129,26 +130,33 @@ def test_the_fused_step_follows_the_general_one(dim, step):
     np.testing.assert_allclose(*ends, atol=5e-4 * np.sqrt(step) + 2e-5)
 
 
+@pytest.mark.parametrize("buffer", [np.inf, 1.43])
 @pytest.mark.parametrize(("name", "radius"), [(n, 0.6) for n in NAMES] + [(n, 0.99) for n in WITH_FEEDBACK])
-def test_bridged_chains_match_the_twin(name, radius):
+def test_bridged_chains_and_their_trace_match_the_twin(name, radius, buffer):
     covariance, reflection, *_ = model(name, radius)
     drift, dynamics = dynamics_of(covariance, reflection, -np.ones(len(covariance)))
-    paths, fine, state = two_chains(dynamics, np.linspace(0, 1, dynamics.dim))
-    paths.bridge(STEP, 8, ratio=4)
+    upper = np.where(np.arange(dynamics.dim) % 3 == 1, np.inf, buffer)[:, None]
+    paths, fine, state = two_chains(dynamics, np.linspace(1, 0, dynamics.dim), upper=upper[:, 0])
+    (traces,) = paths.trace(STEP, 8, ratio=4)
     coarse, root, variances = fine, root_of(dynamics, STEP), STEP * np.diag(covariance)[:, None]
+    expected = [], []
     for _ in range(2):
-        position = lowest = total = np.zeros_like(fine)
+        position = lowest = highest = total = np.zeros_like(fine)
         for _ in range(4):
-            normals, exponentials = (
-                twins.normals(state, dynamics.dim),
-                twins.exponentials(state, dynamics.dim),
-            )
-            increment = STEP * drift[:, None] + root @ normals
-            fine = twins.bridge(reflection, fine, increment, 2 * variances * exponentials)
-            lowest = np.minimum(lowest, position + (normals - np.sqrt(normals**2 + 2 * exponentials)) / 2)
-            position, total = position + normals, total + increment
-        coarse = twins.bridge(reflection, coarse, total, 4 * variances * lowest * (lowest - position))
+            normals = twins.normals(state, dynamics.dim)
+            twice, noise = 2 * twins.exponentials(state, dynamics.dim), root @ normals
+            fine = twins.bridge(reflection, fine, STEP * drift[:, None] + noise, variances * twice, upper)
+            expected[0].append((fine, variances * twice, noise))
+            lowest = np.minimum(lowest, position + (normals - np.sqrt(normals**2 + twice)) / 2)
+            highest = np.maximum(highest, position + (normals + np.sqrt(normals**2 + twice)) / 2)
+            position, total = position + normals, total + noise
+        extreme = np.where(coarse > upper / 2, highest, lowest)
+        spread = 4 * variances * extreme * (extreme - position)
+        coarse = twins.bridge(reflection, coarse, 4 * STEP * drift[:, None] + total, spread, upper)
+        expected[1].append((coarse, spread, total))
     np.testing.assert_allclose(paths.states(), [fine, coarse], atol=3e-4)
+    for trace, steps in zip(traces, expected, strict=True):
+        np.testing.assert_allclose(trace, np.moveaxis(steps, 0, 2), atol=3e-4)
 
 
 @given(
@@ -173,7 +181,7 @@ def test_a_projection_solves_the_complementarity_problem(name, radius, seed):
 def test_the_coarse_chain_has_the_law_of_a_chain_on_its_own():
     """Levels telescope only then. Correlated coordinates are where sharing minima could break it."""
     _, dynamics = dynamics_of(np.array([[1, 0.9], [0.9, 1]]), np.eye(2))
-    coupled, alone = Paths(dynamics, 400_000, words(1)), Paths(dynamics, 400_000, words(2))
+    coupled, alone = ReflectedPaths(dynamics, 400_000, words(1)), ReflectedPaths(dynamics, 400_000, words(2))
     for paths in (coupled, coupled, alone):
         paths.add_chain(np.zeros(2))
     coupled.bridge(0.25, 4, ratio=4)
@@ -186,7 +194,7 @@ def test_the_coarse_chain_has_the_law_of_a_chain_on_its_own():
 def test_martingales_match_their_definition():
     covariance, reflection, *_ = model("sparse")
     _, dynamics = dynamics_of(covariance, reflection)
-    paths = Paths(dynamics, LANES, words())
+    paths = ReflectedPaths(dynamics, LANES, words())
     paths.add_chain(np.ones(7))
     before, step = paths.packed(), dynamics.at_step(STEP)[1]
     start = before[0].copy()
