@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -57,8 +57,10 @@ def _numbered(text: str, number: int) -> str:
 class Measures:
     """All the measures of a task, evaluated together on the same states."""
 
-    def __init__(self, rows: Iterable[Measure], dim: int) -> None:
+    def __init__(self, rows: Iterable[Measure], dim: int, numbers: Sequence[int] = ()) -> None:
         self.rows, self.dim = tuple(rows), dim
+        self.numbers = numbers or range(1, dim + 1)
+        """What the user calls each coordinate, where the state is only a part of theirs."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -99,7 +101,7 @@ class Measures:
         return [shapes.affine(row.formula, self.dim) for row in self.rows]
 
     def select(self, rows: Iterable[int]) -> Measures:
-        return Measures((self.rows[row] for row in rows), self.dim)
+        return Measures((self.rows[row] for row in rows), self.dim, self.numbers)
 
     def evaluate(self, states: Array) -> Array:
         """Values of shape (rows, ...) for states of shape (dim, ...). One that is not finite is an error."""
@@ -117,7 +119,7 @@ class Measures:
 
     def _not_finite(self, states: Array, values: Array) -> SpecError:
         row, *where = np.argwhere(~np.isfinite(values))[0]
-        state = listed(f"y{i + 1} = {states[(i, *where)]:.6g}" for i in self.coordinates[row])
+        state = listed(f"y{self.numbers[i]} = {states[(i, *where)]:.6g}" for i in self.coordinates[row])
         return SpecError(
             f"{excerpt(self.names[row])} is {values[(row, *where)]} at {state or 'every state'}",
             "Rewrite it so that it is finite at every state the model can reach",

@@ -13,7 +13,8 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.base import Evidence, Series
 from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
 from rbmcli.estimators.reflected.bridging import REFINEMENT, BridgeLevels, Stage, total_steps
-from rbmcli.estimators.reflected.unseen_bias import ROUNDING, Sensitivity, ThinLayers, unresolved
+from rbmcli.estimators.reflected.thin_layers import ThinLayers
+from rbmcli.estimators.reflected.unseen_bias import ROUNDING, Sensitivity, unresolved
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.inputs.fields import Options
@@ -30,7 +31,7 @@ class AdaptiveMlmc(BridgeLevels[Options]):
     """
 
     when = "time"
-    version = 2
+    version = 3
 
     @cached_property
     def scales(self) -> Array:
@@ -40,8 +41,8 @@ class AdaptiveMlmc(BridgeLevels[Options]):
     def stages(self) -> list[Stage]:
         """The last resolves the fastest coordinate; each before it has steps four times as long."""
         step = min(float(self.scales.min(where=self.scales > 0, initial=self.time)), self.time / _LEAST_STEPS)
-        stages, left = [], self.time
-        while left > 2 * _STAGE_STEPS * step:
+        stages, left, step = [], self.time, min(step, self.process.longest_step)
+        while left > 2 * _STAGE_STEPS * step and step * REFINEMENT <= self.process.longest_step:
             stages.append(Stage(step, _STAGE_STEPS))
             left, step = left - _STAGE_STEPS * step, step * REFINEMENT
         steps = math.ceil(left / step * (1 - 1e-9))
@@ -74,7 +75,7 @@ class AdaptiveMlmc(BridgeLevels[Options]):
         sizes = np.sqrt(process.variances * scales) / 2
         # A coordinate remembers errors for its long time scale, and steps that far back are that much longer.
         with np.errstate(all="ignore"):
-            memory = np.fmax(scales, np.fmin(process.workload_variances / process.fluid_pushes**2, self.time))
+            memory = np.fmax(scales, np.fmin(process.workload_variances / process.pulls**2, self.time))
         steps = np.clip(memory / _LEAST_STEPS, self.stages[-1].step, max(stage.step for stage in self.stages))
         steps = steps.min() * 2.0 ** np.ceil(np.log2(steps / steps.min()))
         travel = abs(process.drift) * scales + process.start - process.unreachable_start(self.time)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,9 +11,11 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, OptionsT
 from rbmcli.estimators.multilevel import AdaptiveLevels
 from rbmcli.estimators.reflected.simulation import Stepper
+from rbmcli.estimators.reflected.simulator import coordinates_read
 from rbmcli.estimators.stream import Stream
+from rbmcli.formula.measures import Measures
 from rbmcli.kernels.reflected.paths import ReflectedPaths
-from rbmcli.models.reflected.base import ReflectedModel
+from rbmcli.models.reflected.base import ReflectedModel, Subsystem
 
 REFINEMENT = 4
 
@@ -27,6 +28,7 @@ class Stage:
     steps: int
 
     def run(self, paths: ReflectedPaths, level: int) -> None:
+        """Takes a level's chains through the stage."""
         paths.bridge(
             self.step / REFINEMENT**level, self.steps * REFINEMENT**level, REFINEMENT if level else 1
         )
@@ -37,17 +39,22 @@ def total_steps(stages: Sequence[Stage], level: int = 0) -> int:
 
 
 class BridgeLevels(Stepper[OptionsT], AdaptiveLevels[ReflectedModel, OptionsT]):
-    @cached_property
+    """It simulates only the coordinates upstream of the measures, and `model` is then just those."""
+
+    def __init__(self, model: ReflectedModel, time: float, measures: Measures, options: OptionsT) -> None:
+        super().__init__(model, time, measures, options)
+        if len(coordinates_read(measures)) < model.dimension:
+            self.simulator, self.measures = self.simulator.narrowed(measures)
+            if self.process.dim < model.dimension:
+                self.model = Subsystem(given=self.process)
+
+    @property
     def influence(self) -> Array:
-        """Entry (i, j): how much of an error in coordinate j can end up in coordinate i."""
-        inverse = self.process.inverse_reflection
-        return inverse / np.diag(inverse)[:, None]
+        return self.simulator.influence
 
     def coupled_paths(self, start: Array, level: int, size: int, stream: Stream) -> ReflectedPaths:
-        paths = self.paths(size, stream)
-        for _ in range(2 if level else 1):
-            paths.add_chain(start)
-        return paths
+        """A level's chains: the fine one and, above level 0, the coarse one."""
+        return self.simulator.paths(size, stream, *[start] * (2 if level else 1))
 
     def combine(self, evidence: Evidence) -> Estimates | None:
         if (estimates := super().combine(evidence)) is None:
@@ -55,5 +62,6 @@ class BridgeLevels(Stepper[OptionsT], AdaptiveLevels[ReflectedModel, OptionsT]):
         fixed = self.process.pinned if self.steady else self.process.noiseless
         certain = np.array([fixed[read].all() for read in self.measures.coordinates])
         certain &= estimates.std_error == 0
-        bias = np.where(certain & (self.steady | (estimates.value == 0)), 0.0, estimates.bias)
+        at_zero = self.steady and self.process.upper is None
+        bias = np.where(certain & (at_zero | (estimates.value == 0)), 0.0, estimates.bias)
         return replace(estimates, certain=certain, bias=bias)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,22 +12,24 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.base import Evidence, Request, Series
 from rbmcli.estimators.extrapolation import Level
 from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
-from rbmcli.estimators.reflected import controls
+from rbmcli.estimators.reflected import controls, settling
+from rbmcli.estimators.reflected.band import Band
 from rbmcli.estimators.reflected.bridging import REFINEMENT, BridgeLevels
-from rbmcli.estimators.reflected.schedule import WINDOW, Schedule, bands, parts_by_band, schedule
-from rbmcli.estimators.reflected.time_averages import time_averages
-from rbmcli.estimators.reflected.unseen_bias import ROUNDING, Sensitivity, ThinLayers, unresolved
+from rbmcli.estimators.reflected.schedule import WINDOW, Timetable, parts_by_band
+from rbmcli.estimators.reflected.settling import PILOT
+from rbmcli.estimators.reflected.simulator import coordinates_read
+from rbmcli.estimators.reflected.unseen_bias import SteadyErrors
 from rbmcli.estimators.stream import Stream
-from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.estimators.summary import Summary
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.inputs.fields import Options
-from rbmcli.kernels.reflected.blocks import Blocks
-from rbmcli.kernels.reflected.paths import ReflectedPaths
+from rbmcli.kernels.lanes import LANES
 
-_PILOT = Series("pilot", 32, 32)
-# The upper chain starts at this many typical sizes, and has met the lower when within this share of one.
-_HIGH_START, _MET = 3, 0.01
-_LEAST_WARM_UP = 12
+# Level 0 fits seven controls on each half of its chains, which needs three chains for each. The count halves
+# with each level, down to one vector.
+_FIRST_CHAINS = 64
+# Models share their steps while no time scale differs by more than this factor. It is one level's worth.
+_LIKE_SCALES = REFINEMENT
 
 
 class Ergodic(BridgeLevels[Options]):
@@ -39,131 +42,83 @@ class Ergodic(BridgeLevels[Options]):
     """
 
     when = "steady"
-    version = 2
+    version = 3
+
+    @cached_property
+    def _timetable(self) -> Timetable:
+        skewness = SteadyErrors(self.process, self.influence).skewness
+        return Timetable(self.process, self.slowest, skewness, coordinates_read(self.measures))
 
     @cached_property
     def _parts(self) -> dict[int, dict[int, Measure]]:
-        return parts_by_band(self.measures, bands(self.process.time_scales, self.slowest))
+        return parts_by_band(self.measures, self._timetable.members)
 
     @cached_property
-    def measures_by_band(self) -> dict[int, Measures]:
-        return {band: Measures(parts.values(), self.measures.dim) for band, parts in self._parts.items()}
-
-    @cached_property
-    def _bounds(self) -> dict[int, tuple[Sensitivity, ThinLayers]]:
-        sizes = self.process.typical_sizes
+    def _bands(self) -> dict[int, Band]:
+        dim, numbers = self.measures.dim, self.measures.numbers
         return {
-            band: (Sensitivity(measures, sizes), ThinLayers(measures, self.process, sizes))
-            for band, measures in self.measures_by_band.items()
+            band: Band(self.simulator, Measures(parts.values(), dim, numbers))
+            for band, parts in self._parts.items()
         }
 
-    @cached_property
-    def _upstream(self) -> Blocks:
-        return controls.upstream_blocks(self.process, self.influence, self.dynamics)
-
-    def _schedule(self, warm_up: float, band: int) -> Schedule:
-        return schedule(self.process.time_scales, self.slowest, warm_up, band)
-
     def pilot(self, evidence: Evidence) -> list[Request]:
-        return [] if _PILOT.name in evidence else [Request(_PILOT, _PILOT.first_batch)]
+        return [] if PILOT.name in evidence else [Request(PILOT, PILOT.first_batch)]
 
     def first_samples(self, series: Series, level: int) -> int:
-        return max(64 >> level, 16)
+        return max(_FIRST_CHAINS >> level, LANES)
 
     def level(self, summary: Summary) -> Level:
         return Level.of(summary, summary.moments.get("values") or controls.controlled(summary.moments))
 
     def ladders(self, evidence: Evidence) -> list[Ladder]:
-        warm_up = max(2 * float(evidence[_PILOT.name].maxima["meeting"]), _LEAST_WARM_UP * self.slowest)
+        warm_up = settling.warm_up(evidence, self._timetable.slowest)
         return [self._ladder(evidence, band, warm_up) for band in self._parts]
 
     def _ladder(self, evidence: Evidence, band: int, warm_up: float) -> Ladder:
-        plan = self._schedule(warm_up, band)
+        plan, chains = self._timetable.schedule(warm_up, band), self._bands[band]
 
         def series(level: int) -> Series:
-            name = f"band {band} level {level}"
-            return self.lane_series(name, plan.steps(level), band=band, level=level, warm_up=warm_up)
+            name, steps = f"band {band} level {level}", plan.steps(level) * chains.dim / self.process.dim
+            return self.lane_series(name, steps, band=band, level=level, warm_up=warm_up)
 
         def unseen_bias(finest: int) -> Array:
-            first, (sensitivity, layers) = evidence[series(0).name], self._bounds[band]
-            step, values = plan.window.step / REFINEMENT**finest, first.totals["values"] / first.samples
-            # What is left of the start fades within the window, over a few time scales of the band.
-            errors = first.totals["gap"] / first.samples / 4 + self._step_errors(step)
-            return sensitivity.of(errors, values) + self._skewness * layers.of(step, values)
+            return chains.unseen_bias(evidence[series(0).name], plan.window.step / REFINEMENT**finest)
 
         return Ladder(
             np.array(list(self._parts[band])), series, unseen_bias, looks=WINDOW, labels={"band": band}
         )
 
-    @cached_property
-    def _skewness(self) -> float:
-        """How much of a worst case applies: skew symmetry makes long steps nearly right."""
-        units = self.process.units
-        pushed = min((self.influence @ units / units).max() - 1, 1)
-        return float(np.clip(4 * self.process.skewness().sum(axis=1).max(), 0.05 * pushed, 1))
-
-    def _step_errors(self, step: float) -> Array:
-        """In each coordinate, from itself or others too fast for the step, and from rounded rates."""
-        process = self.process
-        sizes, spare = process.typical_sizes, process.spare_capacity
-        own = unresolved(step, process.variances / (2 * spare), process.variances / spare**2)
-        errors = self.influence @ np.maximum(own, unresolved(step, sizes, process.time_scales))
-        # Even under skew symmetry, a long step misses work that comes back to where it left.
-        return min(self._skewness + process.feedback - 1, 1) * errors + ROUNDING * sizes * process.feedback
-
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
-        if series.name == _PILOT.name:
-            return self._meet(self._from_both_sides(size, stream))
+        if series.name == PILOT.name:
+            return settling.meet(self.simulator, size, stream)
         band, level = series.settings["band"], series.settings["level"]
-        plan, measures = self._schedule(series.settings["warm_up"], band), self.measures_by_band[band]
-        if not level:
-            return self._first_level(self._from_both_sides(size, stream), plan, measures)
-        paths = self.coupled_paths(np.zeros(self.process.dim), level, size, stream)
-        for stage in plan.stages:
-            stage.run(paths, level)
-        stride = REFINEMENT**level
-        records = paths.observe(plan.window.step / stride, stride, plan.window.steps, REFINEMENT)
-        fine, coarse = time_averages(paths, records, measures).transpose(1, 0, 2)
-        return Summary(size, paths.cost, {"values": Moments.of(fine - coarse)})
+        plan, chains = self._timetable.schedule(series.settings["warm_up"], band), self._bands[band]
+        return (
+            chains.difference(plan, level, size, stream) if level else chains.first_level(plan, size, stream)
+        )
 
-    def _from_both_sides(self, size: int, stream: Stream) -> ReflectedPaths:
-        """Reflection is monotone, so chains that start in between stay in between."""
-        paths = self.paths(size, stream)
-        paths.add_chain(np.zeros(self.process.dim))
-        paths.add_chain(_HIGH_START * self.process.typical_sizes)
-        return paths
+    def pairs_with(self, other: Self) -> bool:
+        own, others = self.process.time_scales, other.process.time_scales
+        if len(own) != len(others) or not np.array_equal(self.process.links, other.process.links):
+            return False
+        return bool(np.all((own <= _LIKE_SCALES * others) & (others <= _LIKE_SCALES * own)))
 
-    def _meet(self, paths: ReflectedPaths) -> Summary:
-        """How long until the chains from below and above have met."""
-        process, step, steps = self.process, self.slowest / 2, 0
-        # Rounding keeps a very fast coordinate from agreeing more closely than the second term.
-        close = _MET * process.typical_sizes + 1e-4 * paths.dynamics.units
-        while not steps or (_gaps(paths).mean(axis=1) > close).any():
-            paths.bridge(step, more := max(steps // 8, 2))
-            steps += more
-        return Summary(paths.count, paths.cost, maxima={"meeting": np.array(steps * step)})
+    def share_plan(self, team: Sequence[Self]) -> None:
+        self._timetable = team[0]._timetable
+        self._timetable.longest_step = min(self._timetable.longest_step, self.process.longest_step)
+        for built in ("_parts", "_bands"):
+            vars(self).pop(built, None)
 
-    def _first_level(self, paths: ReflectedPaths, plan: Schedule, measures: Measures) -> Summary:
-        for stage in plan.stages:
-            stage.run(paths, 0)
-        gap = _gaps(paths).sum(axis=1)
-        paths.drop_chain()
-        martingales = controls.Martingales(paths, self._upstream, plan.window.step)
-        records = map(martingales.add, paths.observe(plan.window.step, 1, plan.window.steps))
-        values = time_averages(paths, records, measures)[:, 0]
-        moments = controls.fold_moments(values, martingales.for_measures(measures, self.process))
-        return Summary(paths.count, paths.cost, moments, {"gap": gap, "values": values.sum(axis=1)})
+    def share_pilot(self, evidence: Evidence, team: Sequence[Evidence]) -> Evidence:
+        return settling.longest_meeting(evidence, team)
 
     def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float:
-        warm_up = _LEAST_WARM_UP * self.process.relaxation_time
-        steps = sum(self._schedule(warm_up, band).steps() for band in self._parts)
-        chains = (samples or self.rough_samples(allowed) / 8) + 12 * REFINEMENT**FIRST_LEVELS
-        return 2 * self.model.dimension * steps * chains
+        warm_up = settling.LEAST_WARM_UP * self.process.relaxation_time
+        steps = sum(
+            self._timetable.schedule(warm_up, b).steps() * band.dim for b, band in self._bands.items()
+        )
+        first = sum(max(_FIRST_CHAINS >> level, LANES) * REFINEMENT**level for level in range(FIRST_LEVELS))
+        return 2 * steps * ((samples or self.rough_samples(allowed) / WINDOW) + first)
 
     def facts(self) -> dict[str, str]:
-        return {"bands of time scales": str(len(self._parts))}
-
-
-def _gaps(paths: ReflectedPaths) -> Array:
-    lower, upper = paths.states()
-    return abs(upper - lower)
+        return {"bands of time scales": str(len(self._parts)), "coordinates simulated": str(self.process.dim)}

@@ -39,6 +39,7 @@ class Euler(Stepper[EulerOptions], SampleMean[ReflectedModel, EulerOptions]):
     bias = math.nan
 
     def check(self) -> None:
+        self.model.refuse_buffers()
         if self.options.horizon is not None and not self.steady:
             raise SpecError("a horizon is for steady states", "Remove it: paths end at `time`", ("horizon",))
         if self.options.step is not None and self.horizon / self.options.step > _MOST_STEPS:

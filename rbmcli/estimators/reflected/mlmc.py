@@ -61,6 +61,7 @@ class Mlmc(Stepper[MlmcOptions]):
     options_type = MlmcOptions
 
     def check(self) -> None:
+        self.model.refuse_buffers()
         if self.levels * math.log(self.ratio) > math.log(_MOST_REFINEMENT):
             key = "levels" if self.options.levels else "epsilon"
             raise SpecError(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -12,14 +11,14 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
 from rbmcli.estimators.base import Estimator, OptionsT, Series
+from rbmcli.estimators.reflected.simulator import Simulator
 from rbmcli.estimators.stream import Stream
 from rbmcli.kernels.lanes import LANES
-from rbmcli.kernels.random.normals import SEED_WORDS
-from rbmcli.kernels.reflected.dynamics import Dynamics
 from rbmcli.kernels.reflected.paths import ReflectedPaths
 from rbmcli.models.reflected.base import ReflectedModel
 from rbmcli.models.reflected.process import Process
 
+# A first batch takes a millisecond and the largest under a second, and a batch's states fit in the cache.
 _FIRST_BATCH_NORMALS, _LARGEST_BATCH_NORMALS, _BATCH_VALUES = 2**17, 2**26, 2**16
 
 
@@ -29,25 +28,20 @@ class Stepper(Estimator[ReflectedModel, OptionsT]):
     needs = ReflectedModel
 
     @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.model.buffered_process(), self.time)
+
+    @property
     def process(self) -> Process:
-        return self.model.process()
+        return self.simulator.process
 
-    @cached_property
+    @property
     def slowest(self) -> float:
-        """The longest time over which any coordinate's moves matter."""
-        return (float(self.process.time_scales.max()) or 1.0) if self.steady else self.time
-
-    @cached_property
-    def dynamics(self) -> Dynamics:
-        process = self.process
-        units = process.units * math.sqrt(self.slowest)
-        idle = process.spare_capacity if self.steady else process.fluid_pushes
-        return Dynamics(process.drift, process.covariance, process.reflection, units, idle, process.feedback)
+        return self.simulator.slowest
 
     def paths(self, size: int, stream: Stream) -> ReflectedPaths:
         """With no chain yet."""
-        offset = None if self.steady else self.process.unreachable_start(self.time)
-        return ReflectedPaths(self.dynamics, size, stream.words(SEED_WORDS), stream.checkpoint, offset)
+        return self.simulator.paths(size, stream)
 
     def lane_series(self, name: str, steps: float, **settings: Any) -> Series:
         """Batches in whole vectors of paths, each path `steps` long."""
@@ -59,10 +53,12 @@ class Stepper(Estimator[ReflectedModel, OptionsT]):
 
     def rough_samples(self, allowed: Callable[[Array], Array]) -> float:
         """How many independent states the tolerance needs, if each measure varies as an exponential does."""
-        sizes = self.process.typical_sizes if self.steady else self.process.local_sizes(self.time)
+        sizes = self.process.typical_states if self.steady else self.process.local_sizes(self.time)
         quantiles = np.linspace(0.02, 0.98, 49)
         try:
-            values = self.measures.evaluate(np.outer(sizes, -np.log(quantiles)))
+            values = self.measures.evaluate(
+                np.minimum(np.outer(sizes, -np.log(quantiles)), self.process.limits[:, None])
+            )
         except SpecError:
             return 1e4
         means = values.mean(axis=1)

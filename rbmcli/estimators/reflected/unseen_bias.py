@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula import shapes
 from rbmcli.formula.measures import Measures
-from rbmcli.formula.tree import Apply, Node, walk
 from rbmcli.models.reflected.process import Process
 
 ROUNDING = 2.0**-22
 """The relative error that float32 leaves in a rate, with room to spare."""
+
+SKEW_SYMMETRIC_SHARE = 0.05
+"""The share of a worst case that is kept under skew symmetry, where the step is close to exact."""
+# A defect in skew symmetry of this size, summed over a row, counts in full. Harrison's tandem has 1.
+_WORST_DEFECT = 1 / 4
+# From this share of a time scale down, the differences between levels shrink at their final rate.
+_RESOLVED = 1 / 8
+# Steps far too long put a mean off by up to half: they give Harrison's second queue 1/2 for 3/4.
+_WORST_SHARE = 1 / 2
 
 
 def unresolved(step: Array | float, sizes: Array, time_scales: Array) -> Array:
@@ -21,8 +31,8 @@ def unresolved(step: Array | float, sizes: Array, time_scales: Array) -> Array:
     zero. Below an eighth of it, the differences show the error.
     """
     with np.errstate(all="ignore"):
-        excess = np.clip(np.nan_to_num(step / time_scales, nan=1.0) * 8 - 1, 0, 7) / 7
-    return sizes * excess**2 / 2
+        share = np.clip(np.nan_to_num(step / time_scales, nan=1.0), _RESOLVED, 1)
+    return _WORST_SHARE * sizes * ((share - _RESOLVED) / (1 - _RESOLVED)) ** 2
 
 
 class Sensitivity:
@@ -56,43 +66,28 @@ class Sensitivity:
         return bounds * np.where([line is not None for line in measures.lines], 1.0, scale)
 
 
-class ThinLayers:
-    """Events such as `y2 < 0.01`, which live in a layer that a step must be short enough to see."""
+class SteadyErrors:
+    """In each coordinate: from itself or others too fast for the step, and from rounded rates."""
 
-    def __init__(self, measures: Measures, process: Process, sizes: Array) -> None:
-        self._process, self._sizes, self._probabilities = process, sizes, measures.probabilities
-        self._layers = [
-            (row, *layer)
-            for row, measure in enumerate(measures.rows)
-            for node in walk(measure.formula)
-            if (layer := self._layer(node))
-        ]
+    def __init__(self, process: Process, influence: Array) -> None:
+        self._process, self._influence = process, influence
 
-    def _layer(self, node: Node) -> tuple[float, float] | None:
-        """The time to cross an event's layer, and roughly its probability."""
-        if (event := shapes.threshold(node)) is None:
-            return None
-        quantity, depth, dim = event.quantity, event.level, self._process.dim
-        read = shapes.coordinates(quantity, dim)
-        if len(read) < 2 and not self._process.pushed[read].any():
-            return None
-        if line := shapes.affine(quantity, dim):
-            weights, depth = np.array([line.weights.get(i, 0.0) for i in read]), depth - line.offset
-        elif quantity == shapes.STATE or (
-            isinstance(quantity, Apply) and quantity.operator in ("min", "max")
-        ):
-            weights = np.full(len(read), 1 / len(read) ** 0.5)
-        else:
-            return None
-        if (weights * depth <= 0).any():
-            return None
-        variance, size = weights**2 @ self._process.units[read] ** 2, abs(weights) @ self._sizes[read]
-        return depth**2 / variance, min(2 * len(read) * abs(depth) / size, 1.0) if size else 0.0
+    @cached_property
+    def skewness(self) -> float:
+        """How much of a worst case applies: skew symmetry makes long steps nearly right."""
+        process = self._process
+        if process.upper is not None:
+            return 1.0
+        pushed = min((self._influence @ process.units / process.units).max() - 1, 1)
+        defect = process.skewness().sum(axis=1).max()
+        return float(np.clip(defect / _WORST_DEFECT, SKEW_SYMMETRIC_SHARE * pushed, 1))
 
-    def of(self, step: float, values: Array) -> Array:
-        scales = np.where(self._probabilities, np.clip(np.minimum(values, 1 - values), 0, 1), abs(values))
-        bounds = np.zeros(len(values))
-        for row, crossing, chance in self._layers:
-            at_stake = min(scales[row], chance) if self._probabilities[row] else scales[row] * chance
-            bounds[row] = max(bounds[row], float(unresolved(step, np.array(at_stake), np.array(crossing))))
-        return bounds
+    def at(self, step: float) -> Array:
+        """When the finest level has this step."""
+        process = self._process
+        sizes, spare = process.typical_sizes, process.spare_capacity
+        own = unresolved(step, process.variances / (2 * spare), process.variances / spare**2)
+        errors = self._influence @ np.maximum(own, unresolved(step, sizes, process.time_scales))
+        rounding = ROUNDING * process.typical_states * process.feedback
+        # Even under skew symmetry, a long step misses work that comes back to where it left.
+        return min(self.skewness + process.feedback - 1, 1) * errors + rounding

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.errors import Key, SpecError, listed
+from rbmcli.errors import Key, SpecError, Unstable, listed
 from rbmcli.models.reflected.process import Process
 
 # What double precision can leave of a quantity that is exactly zero on paper.
@@ -41,6 +41,7 @@ def check_covariance(covariance: Array) -> None:
 
 
 def check_reflection(reflection: Array) -> None:
+    """It must be an M-matrix, so that every push can be met."""
     diagonal = np.diag(reflection)
     if (diagonal <= 0).any():
         entry, key = _entry(reflection, np.diag(diagonal <= 0))
@@ -65,14 +66,18 @@ def _contracts(pushes: Array) -> bool:
 
 
 def overloaded(process: Process) -> Array:
-    return process.spare_capacity <= _ROUNDING * (process.inverse_reflection @ abs(process.drift))
+    """The coordinates that have no steady state. One with a buffer needs only some noise or drift."""
+    spare, rounding = process.spare_capacity, _ROUNDING * (process.inverse_reflection @ abs(process.drift))
+    return spare <= np.where(process.bounded & ~process.noiseless, 0.0, rounding)
 
 
 def check_stable(process: Process) -> None:
+    """Raises `Unstable` if there is no steady state."""
     if (faulty := np.flatnonzero(overloaded(process))).size:
         loads = listed(f"y{i + 1} ({0.0 - process.spare_capacity[i]:.3g})" for i in faulty)
-        raise SpecError(
-            f"unstable, so there is no steady state: inv(reflection) @ drift is not negative at {loads}",
+        drift = "inv(reflection) @ drift" if process.upper is None else "the drift that buffers leave"
+        raise Unstable(
+            f"unstable, so there is no steady state: {drift} is not negative at {loads}",
             "Lower the drift there, or set `time` to a number",
             ("model", "drift"),
         )

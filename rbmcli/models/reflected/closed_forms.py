@@ -9,17 +9,21 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula import shapes
-from rbmcli.formula.tree import Apply, Node, Variable, reduces_coordinates
+from rbmcli.formula.tree import TIME, Apply, Node, Variable, reduces_coordinates
 from rbmcli.models.base import STEADY
 from rbmcli.models.reflected import laws
 from rbmcli.models.reflected.process import Process
 
+# One less a probability keeps five digits down to here.
+_LEAST_COMPLEMENT = 1e-10
+
 
 def closed_forms(process: Process, time: float, formulas: Sequence[Node]) -> list[float | None]:
+    """The expectation of each formula, or None where no law gives it."""
     known: list[laws.Law] = [laws.Transient(process, time)]
     if time == STEADY:
         special = [law(process) for law in (laws.SymmetricMeans, laws.HarrisonTandem) if law.applies(process)]
-        known = [laws.ProductForm(process), *special]
+        known = [laws.ProductForm(process), laws.Buffered(process), *special]
     solvers = [_Expectation(law, process.dim) for law in known]
     with np.errstate(all="ignore"):
         answers = ((solver.of(formula) for solver in solvers) for formula in formulas)
@@ -85,7 +89,7 @@ class _Expectation:
     def powers(self, node: Node) -> laws.Weights | None:
         """The formula as a product of positive powers of coordinates."""
         match node:
-            case Variable():
+            case Variable() if node != TIME:
                 return dict.fromkeys(shapes.coordinates(node, self.dim), 1.0)
             case Apply("sqrt", (base,)):
                 return self.raised(base, 0.5)
@@ -104,7 +108,7 @@ class _Expectation:
         if not isinstance(node, Apply) or node.operator not in ("max", "min"):
             return None
         terms = self.terms(node)
-        if not all(isinstance(term, Variable) for term in terms):
+        if not all(isinstance(term, Variable) and term != TIME for term in terms):
             return None
         return self.law.exponential_means(shapes.coordinates(node, self.dim))
 
@@ -112,7 +116,9 @@ class _Expectation:
         above = self.exceeds(event.quantity, event.level)
         if above is None or event.relation in ("==", "!="):
             return None
-        return above if ">" in event.relation else 1 - above
+        if ">" in event.relation:
+            return above
+        return 1 - above if 1 - above > _LEAST_COMPLEMENT else None
 
     def exceeds(self, quantity: Node, level: float) -> float | None:
         if (line := shapes.affine(quantity, self.dim)) is not None:

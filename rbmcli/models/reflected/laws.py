@@ -10,9 +10,15 @@ import numpy as np
 from scipy import special
 
 from rbmcli.arrays import Array
+from rbmcli.models.reflected import buffers
 from rbmcli.models.reflected.process import Process
 
 Weights = dict[int, float]
+
+# Of an exponential series in a number below 1/4, which is then good to double precision.
+_SERIES_TERMS = 16
+# An exponential law has all but 1e-17 of its mass within so many means, and a normal so many deviations.
+_MEANS, _DEVIATIONS = 40, 12
 
 
 class Law:
@@ -47,17 +53,11 @@ class ProductForm(Law):
     """Harrison and Williams: independent exponentials, wherever `2 Sigma = R D + D R'` holds upstream."""
 
     def __init__(self, process: Process) -> None:
-        self._defects = process.skewness() > 1e-10
-        self._everywhere = not self._defects.any()
-        self._upstream = process.inverse_reflection > 0
-        self._means = process.variances / (2 * process.spare_capacity)
+        self._process, self._means = process, process.variances / (2 * process.spare_capacity)
 
     def exponential_means(self, coordinates: list[int]) -> Array | None:
-        if not self._everywhere:
-            upstream = np.flatnonzero(self._upstream[coordinates].any(axis=0))
-            if any(self._defects[index, upstream].any() for index in upstream):
-                return None
-        return self._means[coordinates] if self._means[coordinates].all() else None
+        known = self._process.has_product_form(coordinates) and self._means[coordinates].all()
+        return self._means[coordinates] if known else None
 
     def moment(self, powers: Weights) -> float | None:
         if (means := self.exponential_means(list(powers))) is None:
@@ -71,9 +71,27 @@ class ProductForm(Law):
         rates = 1 / (means * list(weights.values()))
         if np.ptp(rates) <= 1e-12 * rates[0]:
             return float(special.gammaincc(len(rates), rates[0] * level))
-        from scipy.linalg import expm
+        return _unfinished(rates * level)
 
-        return float(expm(level * (np.diag(rates[:-1], 1) - np.diag(rates)))[0].sum())
+
+def _unfinished(rates: Array) -> float:
+    """The chance that exponential stages with these rates, in turn, take longer than 1.
+
+    A matrix exponential by terms that are all positive, since rates that nearly agree would cancel.
+    """
+    halvings = max(math.ceil(math.log2(rates.max())), 0) + 2
+    rates = rates / 2.0**halvings
+    jumps = np.diag(rates.max() - rates) + np.diag(rates[:-1], 1)
+    moves = term = np.eye(len(rates))
+    for order in range(1, _SERIES_TERMS):
+        term = term @ jumps / order
+        moves = moves + term
+    moves = moves * math.exp(-rates.max())
+    for halving in range(halvings):
+        # Squaring would double the rounding of the diagonal each time, and that part is known.
+        np.fill_diagonal(moves, np.exp(-rates * 2.0**halving))
+        moves = moves @ moves
+    return float(moves[0].sum())
 
 
 class SymmetricMeans(Law):
@@ -88,7 +106,8 @@ class SymmetricMeans(Law):
     def applies(process: Process) -> bool:
         off = ~np.eye(process.dim, dtype=bool)
         parts = process.drift, process.variances, process.covariance[off], process.reflection[off]
-        return process.dim > 1 and process.variances[0] > 0 and not any(np.ptp(part) for part in parts)
+        plain = process.dim > 1 and process.variances[0] > 0 and process.upper is None
+        return plain and not any(np.ptp(part) for part in parts)
 
     def moment(self, powers: Weights) -> float | None:
         return float(self._mean) if list(powers.values()) == [1] else None
@@ -98,8 +117,12 @@ class HarrisonTandem(Law):
     """Harrison (1978): in polar coordinates, the density is `r^-1/2 cos(a/2) exp(-c r (1 + cos a))`."""
 
     def __init__(self, process: Process) -> None:
-        angles, weights = quadrature(0, math.pi / 2, panels=4)
-        self._directions = np.array([np.cos(angles), np.sin(angles)]) * process.units[:, None]
+        # The angle from the nearer axis is spaced by its logarithm, for events that hug a face.
+        logs, weights = quadrature(math.log(math.pi / 4) - _MEANS, math.log(math.pi / 4))
+        near = np.exp(logs)
+        angles, weights = np.append(near, math.pi / 2 - near), np.tile(weights * near, 2)
+        sides = np.array([np.cos(near), np.sin(near)])
+        self._directions = np.hstack([sides, sides[::-1]]) * process.units[:, None]
         # Given the angle, the radius is a gamma variable of shape 3/2 and this rate.
         self._rates = -process.drift[0] / process.units[0] * (1 + np.cos(angles))
         weights = weights * np.cos(angles / 2) / self._rates**1.5
@@ -107,7 +130,7 @@ class HarrisonTandem(Law):
 
     @staticmethod
     def applies(process: Process) -> bool:
-        if process.dim != 2 or not process.variances.all():
+        if process.dim != 2 or not process.variances.all() or process.upper is not None:
             return False
         push = -process.reflection[1, 0] * process.units[0] / process.units[1]
         zeros = process.drift[1], process.covariance[0, 1], process.reflection[0, 1]
@@ -125,34 +148,66 @@ class HarrisonTandem(Law):
         return float(self._weights @ special.gammaincc(1.5, self._rates * level / reach))
 
 
+def _only(terms: Weights, allowed: Array) -> tuple[int, float] | None:
+    return next(iter(terms.items())) if len(terms) == 1 and allowed[next(iter(terms))] else None
+
+
+class Buffered(Law):
+    """A coordinate with a buffer, which no other pushes on, is an exponential cut off at the limit."""
+
+    def __init__(self, process: Process) -> None:
+        self._alone, self._upper = ~process.pushed & (process.variances > 0) & process.bounded, process.limits
+        self._tilts = buffers.tilts(process.drift, process.variances, process.limits)
+
+    def moment(self, powers: Weights) -> float | None:
+        if (term := _only(powers, self._alone)) is None:
+            return None
+        (index, power), tilt = term, self._tilts[term[0]]
+        # Kummer's function, by the transformation that keeps it from overflowing.
+        share = special.hyp1f1(1 if tilt > 0 else power + 1, power + 2, -abs(tilt))
+        return float(self._upper[index] ** power * share / (power + 1) / special.exprel(-abs(tilt)))
+
+    def exceeds(self, weights: Weights, level: float) -> float | None:
+        if (term := _only(weights, self._alone)) is None:
+            return None
+        tilt, share = self._tilts[term[0]], min(level / term[1] / self._upper[term[0]], 1.0)
+        above = (1 - share) * special.exprel(-abs(tilt) * (1 - share)) / special.exprel(-abs(tilt))
+        return float(above * math.exp(min(tilt, 0) * share))
+
+
 class Transient(Law):
     """At a time, a coordinate that no other pushes on is a reflected Brownian motion in one dimension."""
 
     def __init__(self, process: Process, time: float) -> None:
         self._process, self._time = process, time
-        self._alone = ~process.pushed & (process.variances > 0)
-
-    def _only(self, terms: Weights) -> tuple[int, float] | None:
-        return next(iter(terms.items())) if len(terms) == 1 and self._alone[next(iter(terms))] else None
+        self._alone = ~process.pushed & (process.variances > 0) & ~process.bounded
 
     def survival(self, index: int, levels: Array) -> Array:
+        """The chance that the coordinate exceeds each level."""
         drift, variance = self._process.drift[index], self._process.variances[index]
         centre, spread = self._process.start[index] + drift * self._time, math.sqrt(variance * self._time)
-        reflected = 2 * drift * levels / variance + special.log_ndtr((-levels - centre) / spread)
-        return special.ndtr((centre - levels) / spread) + np.exp(reflected)
+        # With an upward drift the usual form is a difference of huge exponents, which the second avoids.
+        beyond, start = (levels + centre) / spread, self._process.start[index]
+        usual = np.exp(2 * drift * levels / variance + special.log_ndtr(-beyond))
+        exponent = -(((levels - centre) / spread) ** 2) / 2 - 2 * start * levels / spread**2
+        scaled = np.exp(exponent) * special.erfcx(beyond / math.sqrt(2)) / 2
+        return special.ndtr((centre - levels) / spread) + np.where(beyond > 0, scaled, usual)
 
     def moment(self, powers: Weights) -> float | None:
-        if (term := self._only(powers)) is None or not term[1].is_integer():
+        if (term := _only(powers, self._alone)) is None or not term[1].is_integer():
             return None
         index, power = term
         drift, variance = self._process.drift[index], self._process.variances[index]
-        centre, reach = self._process.start[index] + drift * self._time, 12 * math.sqrt(variance * self._time)
+        centre, reach = (
+            self._process.start[index] + drift * self._time,
+            _DEVIATIONS * math.sqrt(variance * self._time),
+        )
         # The law has a boundary layer at zero and a bump around the free path's mean.
-        layer = min(reach, 40 * variance / abs(drift)) if drift else reach
+        layer = min(reach, _MEANS * variance / abs(drift)) if drift else reach
         edges = np.unique(np.maximum([0, layer, centre - reach, centre + reach, reach], 0))
         pieces = [quadrature(low, high) for low, high in itertools.pairwise(edges)]
         return sum(float(w @ (power * y ** (power - 1) * self.survival(index, y))) for y, w in pieces)
 
     def exceeds(self, weights: Weights, level: float) -> float | None:
-        term = self._only(weights)
+        term = _only(weights, self._alone)
         return None if term is None else float(self.survival(term[0], np.array(level / term[1])))

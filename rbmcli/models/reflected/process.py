@@ -8,20 +8,60 @@ from functools import cached_property
 import numpy as np
 
 from rbmcli.arrays import Array
+from rbmcli.models.reflected import buffers
+
+# In one step, neither the noise nor the drift may cross more than this share of a buffer. A step that touches
+# both walls pushes too little, and this makes that a move of four standard deviations.
+_MOST_CROSSED = 1 / 4
+# No path moves further than this many standard deviations: the chance is 1e-33.
+_FARTHEST_MOVE = 12
+# What rounding can leave of `2 Sigma - R D - D R'` where it is zero on paper, and the most to overlook.
+_ROUNDED_SKEW, _NEGLIGIBLE_SKEW = 1e-14, 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """`Y = start + X + reflection @ L`, where `reflection` is an M-matrix with a unit diagonal."""
+    """`Y = start + X + reflection @ L`, where `reflection` is an M-matrix with a unit diagonal.
+
+    With finite buffers, `Y` also loses whatever would take it past `upper`.
+    """
 
     drift: Array
     covariance: Array
     reflection: Array
     start: Array
+    upper: Array | None = None
+    """Infinite for a coordinate with no limit, and None if none has one."""
 
     @property
     def dim(self) -> int:
         return len(self.drift)
+
+    @cached_property
+    def limits(self) -> Array:
+        """`upper` as an array in every case."""
+        return np.full(self.dim, np.inf) if self.upper is None else self.upper
+
+    @cached_property
+    def bounded(self) -> Array:
+        return np.isfinite(self.limits)
+
+    def upstream_of(self, coordinates: Array | list[int]) -> Array:
+        """A mask of these coordinates, and of all whose pushes reach them. They depend on no other."""
+        return _reachable(self.links, coordinates)
+
+    def restricted(self, kept: Array) -> Process:
+        """The process of the coordinates in a mask that `upstream_of` gave."""
+        square = np.ix_(kept, kept)
+        upper = self.limits[kept] if self.bounded[kept].any() else None
+        return Process(
+            self.drift[kept], self.covariance[square], self.reflection[square], self.start[kept], upper
+        )
+
+    @cached_property
+    def links(self) -> Array:
+        """Entry (i, j): whether face j pushes on coordinate i."""
+        return self.reflection != 0
 
     @cached_property
     def variances(self) -> Array:
@@ -45,8 +85,36 @@ class Process:
 
     @cached_property
     def spare_capacity(self) -> Array:
-        """`-inv(R) mu`: the long-run rate of each `L_i`. A steady state needs all of them positive."""
-        return -self.inverse_reflection @ self.drift
+        """`-inv(R) mu`: the long-run rate of each `L_i`. A steady state needs all of them positive.
+
+        For a coordinate with a buffer it is the drift that would make one without forget as quickly.
+        """
+        if self.upper is None:
+            return -self.inverse_reflection @ self.drift
+        confined = np.hypot(self.net_drifts, np.pi * self._noises / self.upper)
+        return np.where(self.bounded, confined, -self.net_drifts)
+
+    @cached_property
+    def net_drifts(self) -> Array:
+        """Each coordinate's drift in the long run, with what it loses to the others' pushes."""
+        if self.upper is None:
+            return self.drift + self.reflection @ self.fluid_pushes - self.fluid_pushes
+        return buffers.net_drifts(self.drift, self._noises, self.reflection, self.upper)
+
+    @cached_property
+    def _noises(self) -> Array:
+        """The variances, with that of the pushes where a coordinate has no noise of its own."""
+        return np.where(self.variances > 0, self.variances, self.workload_variances)
+
+    @cached_property
+    def longest_step(self) -> float:
+        """Beyond it, a coordinate with a buffer would pass the wrong flow on to those that it pushes."""
+        passing = self.bounded & (self.links.sum(axis=0) > 1)
+        if not passing.any():
+            return np.inf
+        room = _MOST_CROSSED * self.limits[passing]
+        with np.errstate(all="ignore"):
+            return float(np.fmin(room**2 / self._noises[passing], room / abs(self.net_drifts[passing])).min())
 
     @cached_property
     def workload_variances(self) -> Array:
@@ -61,20 +129,42 @@ class Process:
 
     @cached_property
     def typical_sizes(self) -> Array:
-        """A rough size for each coordinate of a stable process."""
+        """Roughly how far each coordinate of a stable process stays from its wall."""
         long_run = self.workload_variances / np.diag(self.inverse_reflection)
-        return np.maximum(self.variances, long_run) / (2 * self.spare_capacity)
+        return np.minimum(np.maximum(self.variances, long_run) / (2 * self.spare_capacity), self.limits / 2)
+
+    @cached_property
+    def full(self) -> Array:
+        """Coordinates whose wall is the top of their buffer, since their drift is upward."""
+        return self.bounded if self.upper is None else self.bounded & (self.net_drifts > 0)
+
+    @cached_property
+    def typical_states(self) -> Array:
+        return np.where(self.full, self.limits - self.typical_sizes, self.typical_sizes)
 
     @cached_property
     def relaxation_time(self) -> float:
         """Roughly how long a stable process remembers: a long line fills more slowly than one station."""
-        draining = 2 * (self.inverse_reflection @ self.typical_sizes) / self.spare_capacity
+        draining = 2 * (self.inverse_reflection @ self.typical_states) / self.spare_capacity
         return float(max(self.time_scales.max(), draining.max())) or 1.0
 
     def skewness(self) -> Array:
         """The size of `2 Sigma - R D - D R'` in the coordinates' own units. Zero gives a product form."""
         pushed = self.reflection * self.variances
         return abs(2 * self.covariance - pushed - pushed.T) / np.outer(self.units, self.units)
+
+    def has_product_form(self, coordinates: Array | list[int]) -> bool:
+        """Whether these coordinates are independent exponentials in steady state (Harrison and Williams)."""
+        if not self._defects.any():
+            return True
+        upstream = self.upstream_of(coordinates)
+        return not self._defects[np.ix_(upstream, upstream)].any()
+
+    @cached_property
+    def _defects(self) -> Array:
+        """Feedback magnifies a defect, since work meets it again on every visit."""
+        least = max(_NEGLIGIBLE_SKEW / self.feedback, _ROUNDED_SKEW)
+        return (self.skewness() > least) | np.diag(self.bounded)
 
     @cached_property
     def feedback(self) -> float:
@@ -89,16 +179,21 @@ class Process:
     @cached_property
     def noiseless(self) -> Array:
         """Coordinates that no noise reaches."""
-        return self.inverse_reflection @ self.variances == 0
+        return ~_reachable(self.links.T, self.variances > 0)
 
     @cached_property
     def pinned(self) -> Array:
-        """Coordinates of a stable process that end up at zero for ever."""
+        """Coordinates of a stable process that end up at a wall for ever."""
         return (self.variances == 0) & ((self.drift <= 0) | (self.workload_variances == 0))
 
     @cached_property
     def fluid_pushes(self) -> Array:
-        """The rate of each `L_i` without noise, from zero: the spare capacity, if the process is stable."""
+        """The rate of each `L_i` without noise, from zero: the spare capacity, if the process is stable.
+
+        With buffers, noise alone makes the walls push, and this is roughly the long-run rate.
+        """
+        if self.upper is not None:
+            return buffers.bottom_pushes(self.net_drifts, self._noises, self.upper)
         rates = np.maximum(self.spare_capacity, 0.0)
         active = np.zeros(self.dim, dtype=bool)
         while (
@@ -108,18 +203,34 @@ class Process:
             rates[active] = np.linalg.solve(self.reflection[np.ix_(active, active)], -self.drift[active])
         return np.maximum(rates, 0.0)
 
+    @cached_property
+    def pulls(self) -> Array:
+        """How hard each coordinate is drawn to a wall: the spare capacity, if the process is stable."""
+        return np.where(self.bounded, self.spare_capacity, self.fluid_pushes)
+
     def local_time_scales(self, time: float) -> Array:
         """Like `time_scales` for any process, over short times, and no longer than `time`."""
-        variances = np.where(self.variances > 0, self.variances, self.workload_variances)
         with np.errstate(all="ignore"):
-            return np.fmin(variances / self.fluid_pushes**2, time)
+            return np.fmin(self._noises / self.pulls**2, time)
 
     def local_sizes(self, time: float) -> Array:
         """A rough size for each coordinate at `time`."""
         fluid = np.maximum(self.start + (self.drift + self.reflection @ self.fluid_pushes) * time, 0)
-        return self.units * np.sqrt(self.local_time_scales(time)) / 2 + fluid
+        return np.minimum(self.units * np.sqrt(self.local_time_scales(time)) / 2 + fluid, self.limits)
 
     def unreachable_start(self, time: float) -> Array:
         """The part of each start that no path uses up by `time`, so that it only shifts the state."""
-        fall = np.maximum(-self.drift, 0) * time + 12 * np.sqrt(self.variances * time)
+        if self.longest_step < np.inf:
+            return np.zeros(self.dim)
+        fall = np.maximum(-self.drift, 0) * time + _FARTHEST_MOVE * np.sqrt(self.variances * time)
         return np.maximum(self.start - self.inverse_reflection @ fall, 0.0)
+
+
+def _reachable(links: Array, sources: Array | list[int]) -> Array:
+    """A mask of all that `links[i, j]`, from i to j, lead to from the sources, themselves included."""
+    reached = np.zeros(len(links), dtype=bool)
+    reached[sources] = True
+    frontier = reached
+    while (frontier := links[frontier].any(axis=0) & ~reached).any():
+        reached = reached | frontier
+    return reached

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from experiments import models
+from rbmcli.errors import Unstable
 from rbmcli.spec.experiment import load
 
 
@@ -68,6 +69,25 @@ def test_only_a_coordinate_that_nothing_pushes_has_a_law_at_a_time():
         [1e6 - 4], abs=1e-5
     )
     assert truths({"kind": "rbm", "drift": -1}, ["y"], time=1e9) == pytest.approx([0.5])
+
+
+def test_closed_forms_survive_rounding():
+    # Two means that differ in the last digit, where a matrix exponential's usual formula cancels.
+    found = truths({"kind": "rbm", "drift": [-0.3, -0.1 * 3, -0.6]}, ["y1 + y2 + y3 > 30"])
+    assert found == pytest.approx([2 * 18 * math.exp(-18) + math.exp(-36)], rel=1e-10)
+    # The density on the second face is twice its spare capacity, and is approached as a square root.
+    assert truths(models.HARRISON_TANDEM, ["y2 < 1e-8"]) == pytest.approx([2e-8], rel=1e-4)
+    assert truths(models.HARRISON_TANDEM, ["y1 + y2 > 20"]) == pytest.approx([2.9149e-9], rel=1e-4)
+    assert truths(models.HARRISON_TANDEM, ["y1 + y2 < 1e-12"]) == [None]
+    assert truths({"kind": "rbm", "drift": 1e8}, ["y > 1e8 + 1"], time=1) == pytest.approx([0.158655254])
+    # A defect in skew symmetry of 2e-11 raises the mean by half, when work returns 5e10 times.
+    nearly = {"kind": "symmetric", "dim": 2, "r": 1 - 1e-11, "rho": 2e-11 - 1}
+    assert truths(nearly, ["y1 > 1e-11"]) == [None]
+
+
+def test_a_drift_that_is_zero_but_for_rounding_is_unstable():
+    with pytest.raises(Unstable):
+        truths({"kind": "rbm", "drift": [-0.1 * 3, 0.3], "reflection": [[1, 0], [-1, 1]]}, ["y"])
 
 
 def test_a_reflections_diagonal_only_rescales_the_pushes():
