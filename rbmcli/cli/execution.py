@@ -1,11 +1,12 @@
-"""Runs loaded experiments for `run` and `sweep`, and prints their results."""
+"""Runs loaded experiments for `run`, `sweep` and `optimise`, and prints their results."""
 
 from __future__ import annotations
 
+import functools
 import json
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -22,7 +23,9 @@ from rbmcli.results.folders import results_folder
 from rbmcli.results.tables import Results
 from rbmcli.runner.executors import open_executor
 from rbmcli.runner.experiment import run_experiment
+from rbmcli.search.optimise import run_search
 from rbmcli.spec.experiment import Experiment
+from rbmcli.spec.optimise import Problem
 
 
 def run_and_print(
@@ -33,12 +36,36 @@ def run_and_print(
     fresh: bool,
     output: Format,
 ) -> None:
-    _check_names_differ(experiments)
+    runs = [(each, functools.partial(run_experiment, each)) for each in experiments]
+    _execute(runs, out, workers, scheduler, fresh, output)
+
+
+def search_and_print(
+    problems: Sequence[Problem],
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    fresh: bool,
+    output: Format,
+) -> None:
+    runs = [(each.experiment, functools.partial(run_search, each)) for each in problems]
+    _execute(runs, out, workers, scheduler, fresh, output)
+
+
+def _execute(
+    runs: Sequence[tuple[Experiment, Callable[..., Results]]],
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    fresh: bool,
+    output: Format,
+) -> None:
+    _check_names_differ([experiment for experiment, _ in runs])
     command, finished = shlex.join(["rbm", *sys.argv[1:]]), []
     with open_executor(workers, scheduler) as executor:
-        for experiment in experiments:
+        for experiment, run in runs:
             with progress_bar(experiment.name) as report:
-                finished.append(run_experiment(experiment, executor, out, fresh, command, report))
+                finished.append(run(executor, out, fresh, command, report))
             if output == Format.table:
                 show_results(finished[-1])
             print(printable(f"Results are in {results_folder(out, experiment)}"), file=sys.stderr)
@@ -67,5 +94,9 @@ def _print_rows(finished: Sequence[Results], output: Format) -> None:
         print(json.dumps(rows.astype(object).where(rows.notna(), None).to_dict("records"), indent=1))
     if rows["bias"].isna().any():
         print("Where `bias` is empty, the interval covers sampling error only.", file=sys.stderr)
-    for note in (note for results in finished for note in results.manifest["notes"]):
+    for note in (note for results in finished for note in _remarks(results)):
         print(printable(note), file=sys.stderr)
+
+
+def _remarks(results: Results) -> list[str]:
+    return [*results.manifest.get("search", {}).get("answer", ()), *results.manifest["notes"]]

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from rbmcli.cli import check, init, listing, report, run, sample, schema, sweep
+from rbmcli.cli import check, init, listing, optimise, report, run, sample, schema, sweep
 from rbmcli.cli.streams import steady_streams
 from rbmcli.errors import RunError, SpecError
 from rbmcli.report.text import printable
@@ -22,6 +22,8 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(sweep.sweep)
+app.command()(optimise.optimise)
+app.command("optimize", hidden=True)(optimise.optimise)
 app.command()(report.report)
 app.command()(sample.sample)
 app.command()(check.check)
@@ -53,7 +55,7 @@ class _Warnings(logging.Handler):
 
 
 def _interruption(arguments: list[str]) -> str:
-    if arguments[:1] not in (["run"], ["sweep"], ["sample"]):
+    if arguments[:1] not in (["run"], ["sweep"], ["sample"], ["optimise"], ["optimize"]):
         return "Interrupted."
     without = ", without --fresh," if "--fresh" in arguments else ""
     return f"Interrupted. Run the same command again{without} to resume."

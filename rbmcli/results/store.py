@@ -103,7 +103,7 @@ class Store:
             self._write_manifest(manifest)
 
     def export(self, results: Results) -> None:
-        if results.estimates.empty:
+        if results.estimates.empty and "search" not in results.manifest:
             return
         with writing(self.folder):
             tables = {"estimates": results.estimates, **results.tables}

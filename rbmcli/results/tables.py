@@ -36,9 +36,10 @@ class Results:
 
     @property
     def all_ok(self) -> bool:
-        """Whether every estimate, difference and derivative is what was asked."""
+        """Whether every estimate, difference and derivative is what was asked, and a search succeeded."""
         tables = [self.estimates, *(self.tables[name] for name in studies.TABLES if name in self.tables)]
-        return all((table["status"] == "ok").all() for table in tables)
+        search = self.manifest.get("search", {"found": True, "finished": True})
+        return search["found"] and search["finished"] and all((t["status"] == "ok").all() for t in tables)
 
     @property
     def swept_keys(self) -> list[str]:

@@ -23,6 +23,8 @@ class Batch:
     series: Series
     index: int
     size: int
+    noise: str | None = None
+    """Stands for the task in the stream's address, where several tasks are to share their noise."""
 
     @property
     def key(self) -> str:
@@ -30,7 +32,7 @@ class Batch:
         return f"{self.series.name}/{self.index}/{self.size}/{digest(dict(self.series.settings))[:8]}"
 
     def stream(self, cancelled: Callable[[], bool] = bool) -> Stream:
-        return Stream((self.task, self.replication, self.series.name, self.index), cancelled)
+        return Stream((self.noise or self.task, self.replication, self.series.name, self.index), cancelled)
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def _locating(task: Task) -> Iterator[None]:
 class Dispatcher:
     """Earlier jobs come first; a later one starts only when a worker would otherwise stand idle.
 
-    Each job is a task, its id and a replication. `work` runs a batch of a job of type `job_type`.
+    Each job is a task, its id and a replication. `job_type` makes one, and `work` runs its batches.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class Dispatcher:
         executor: Executor,
         journal: Journal | None,
         interrupted: threading.Event,
-        job_type: type[Job] = Job,
+        job_type: Callable[[Task, str, int], Job] = Job,
         work: Work[Finished] = run_batch,
     ) -> None:
         self._job_type, self._work = job_type, work

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
 from rbmcli.registry import ESTIMATORS, MODELS
+from rbmcli.spec.optimise import Optimise
 from rbmcli.spec.schema import Spec
 from rbmcli.spec.sweeps import Range
 
@@ -68,6 +69,7 @@ def spec_schema() -> Schema:
         "measures": {"anyOf": [formula, named, {"type": "array", "items": {"anyOf": [formula, named]}}]},
         "scenarios": {"type": ["object", "null"], "additionalProperties": {"type": ["object", "null"]}},
         "derivatives": {"type": ["string", "array", "null"], "items": {"type": "string"}},
+        "optimise": {"anyOf": [definitions.add("optimise", Optimise, Optimise), {"type": "null"}]},
         "sweep": {"type": ["object", "null"], "additionalProperties": axis},
     }
     for key, detail in details.items():

@@ -7,6 +7,7 @@ from typing import Any
 
 from rbmcli import limits
 from rbmcli.errors import Key, SpecError, excerpt, suggest
+from rbmcli.estimators.joint.design import Case
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.formula.shapes import follows_path
 from rbmcli.formula.statistics import measure_rows
@@ -49,6 +50,20 @@ def read_measures(
     return Measures(timed, model.dimension), _tolerances(spec.tolerance, entry_of, refused) * len(spec.time)
 
 
+def rows_by_name(spec: Spec, case: Case) -> dict[str, list[int]]:
+    """The rows that each row's name stands for, at every time, and those of each entry under `measures`."""
+    rows: dict[str, list[int]] = {}
+    for index, row in enumerate(case.measures.rows):
+        rows.setdefault(row.name, []).append(index)
+    entries = {}
+    for _, name, text in _entries(
+        list(case.model.default_measures) if spec.measures is None else spec.measures
+    ):
+        own = measure_rows(text.strip(), name, case.model.measure_rows)
+        entries[name or text.strip()] = sorted(index for row in own for index in rows[row.name])
+    return entries | rows
+
+
 def _refuse(error: SpecError, refused: dict[Key, SpecError] | None) -> None:
     if refused is None:
         raise error from None
@@ -76,15 +91,15 @@ def _entries(written: Any) -> Iterator[tuple[Key, str | None, Any]]:
     elif not isinstance(written, list):
         yield (), None, as_text(written)
     else:
-        for index, item in _rejoined(written):
+        for index, item in rejoined(written):
             if isinstance(item, dict):
                 yield from (((index, *key), name, text) for key, name, text in _entries(item))
             else:
                 yield (index,), None, item
 
 
-def _rejoined(items: list[Any]) -> list[tuple[int, Any]]:
-    """YAML cuts `[max(y1, y2)]` at the comma."""
+def rejoined(items: list[Any]) -> list[tuple[int, Any]]:
+    """A list of formulas with their positions. YAML cuts `[max(y1, y2)]` at the comma, and this mends it."""
     joined: list[tuple[int, Any]] = []
     for index, item in enumerate(map(as_text, items)):
         last = joined[-1][1] if joined else None

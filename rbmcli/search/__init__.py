@@ -1,0 +1,1 @@
+"""Finds the cheapest plan that meets some requirements, by simulating candidates."""
