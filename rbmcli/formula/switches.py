@@ -61,7 +61,7 @@ def _changes(indicator: Node, low: float, high: float) -> Array | None:
         wide = edges[1] - edges[0] > _NARROW * abs(edges).max(axis=0, initial=0.0)
         if not wide.any():
             break
-        cuts = np.linspace(*edges[:, wide], _PIECES + 1)
+        cuts = np.linspace(edges[0, wide], edges[1, wide], _PIECES + 1)
         edges = np.hstack([edges[:, ~wide], [cuts[:-1].ravel(), cuts[1:].ravel()]])
     starts, ends = np.sort(edges, axis=1)
     apart = np.flatnonzero(starts[1:] > ends[:-1] + _NARROW * abs(starts[1:]))

@@ -107,6 +107,17 @@ class Recorder:
         """For a block of paths, from states of shape (dim, paths), with a stream of its own."""
         return Recording(self, starts, stream, versions)
 
+    def initial(self, starts: Array) -> Array:
+        """What paths carry at time 0. Its last two rows are for `NORMAL` and `UNIFORM`."""
+        if not self.tracks:
+            return np.empty((0, starts.shape[1]))
+        trackers, zeros = self.tracking.initial(np.asarray(starts, dtype=float)), np.zeros(starts.shape[1])
+        return np.vstack([trackers, zeros, starts[self.coordinates], zeros, zeros])
+
+    def advance(self, carried: Array, stretch: Stretch) -> None:
+        """In place, for a rule that draws nothing. Other rules need a `Recording`."""
+        self.update(1, False).apply(carried, stretch, stretch, np.empty(0))
+
     def _formulas(self, ratio: int, increments: bool) -> list[Node]:
         draws = self.rule.draws(ratio, increments)
         # What the rule draws may itself read the middle of the step.
@@ -130,14 +141,12 @@ class Recording:
         self._recorder, self._paths, self._reached = recorder, starts.shape[1], 0
         self.values = np.empty((len(recorder.tracking.formulas), versions, self._paths))
         """Shape (rows, versions, paths). A row is filled once its time has been read."""
-        self.tracked = [np.empty((0, self._paths))] * versions
-        """For each version, shape (carried values, paths): all that a path remembers, trackers first."""
+        carried = recorder.initial(starts)
         if recorder.tracks:
             random, self._words = stream.generator(), stream.words(SEED_WORDS)
-            own = random.standard_normal(self._paths), random.random(self._paths)
-            trackers = recorder.tracking.initial(np.asarray(starts, dtype=float))
-            carried = np.vstack([trackers, np.zeros(self._paths), starts[recorder.coordinates], *own])
-            self.tracked = [carried.copy() for _ in range(versions)]
+            carried[-2:] = random.standard_normal(self._paths), random.random(self._paths)
+        self.tracked = [carried.copy() for _ in range(versions)]
+        """For each version, shape (carried values, paths): all that a path remembers, trackers first."""
 
     def follow(self, fine: Stretch, coarse: Stretch | None = None) -> None:
         """Take in the next steps. Each coarse step spans the same number of equal fine ones."""
