@@ -25,7 +25,7 @@ def sample(
     scheduler: options.Scheduler = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Discard unfinished draws and start again.")] = False,
 ) -> None:
-    """Write draws of the state to a file, or resume doing so."""
+    """Write draws of the state to a file, or paths if `time` is a list."""
     from rbmcli.cli.progress import progress_bar
     from rbmcli.runner.executors import open_executor
     from rbmcli.runner.experiment import warn_of_models
@@ -37,9 +37,10 @@ def sample(
     warn_of_models([task])
     with open_executor(workers, scheduler) as executor, progress_bar(experiment.name) as report:
         sampling = sample_to_file(task, count, to, executor, fresh, report)
-    summary = f"{sampling.drawn:,} draws by {task.estimator_name}, with seed {sampling.seed}, are in {to}"
+    what = "paths" if sampling.times else "draws"
+    summary = f"{sampling.drawn:,} {what} by {task.estimator_name}, with seed {sampling.seed}, are in {to}"
     print(printable(summary), file=sys.stderr)
-    if sampling.sampler.bias != 0:
+    if sampling.approximate:
         _log.warning("The draws of %s follow the model's law only approximately.", task.estimator_name)
     for shortfall in sampling.shortfalls():
         _log.warning("%s", shortfall)

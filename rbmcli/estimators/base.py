@@ -117,6 +117,8 @@ class Estimator(ABC, Generic[ModelT, OptionsT]):
     when: ClassVar[Literal["steady", "time", "any"]]
     follows_paths: ClassVar[bool] = False
     """Whether it serves several times at once, and functions of the path. `time` is then the last."""
+    approximate_paths: ClassVar[bool] = False
+    """Whether those of `draw_paths` follow the model's law only to within a small time step."""
     options_type: ClassVar[type[Options]] = Options
     version: ClassVar[int] = 1
     """Raise it whenever a batch's summary would change, so that old batches are not reused."""
@@ -174,6 +176,13 @@ class Estimator(ABC, Generic[ModelT, OptionsT]):
         """The series that pairs with one of this name in another model of the team."""
         first = self.plan(evidence, None, Stream(()))
         return next((request.series for request in first if request.series.name == name), None)
+
+    def draw_paths(self, times: Sequence[float], size: int, stream: Stream) -> Array:
+        """Independent paths of the state, of shape (dim, times, size), for a method that `follows_paths`.
+
+        The times rise, and none is after `time`. It needs no pilot.
+        """
+        raise NotImplementedError
 
     def lacks_variance(self) -> Array:
         """The measures whose samples are known to have infinite variance."""

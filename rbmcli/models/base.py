@@ -13,6 +13,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula.measures import Measure, Measures, state_measures
+from rbmcli.formula.tree import Node
 from rbmcli.inputs.fields import Options
 from rbmcli.models.outskirts import RareValues
 
@@ -69,12 +70,20 @@ class Model(Options):
         """The rows that one entry under `measures` stands for."""
         return state_measures(text, name, self.dimension)
 
+    def state_names(self) -> list[str]:
+        """What to call each coordinate in a file or a picture of paths."""
+        return [f"y{i + 1}" for i in range(self.dimension)]
+
     def truths(self, measures: Measures, time: float) -> list[float | None]:
         """Each measure's closed form, where there is one. For the `truth` column, never for an estimator.
 
         It is asked once for each time, and never about a function of the path.
         """
         return [None] * len(measures)
+
+    def path_truth(self, formula: Node, time: float) -> float | None:
+        """The same for one row that holds a function of the path."""
+        return None
 
     def moments_end(self, measures: Measures, time: float) -> Array:
         """For each measure, the power from which its moments are known to be infinite."""

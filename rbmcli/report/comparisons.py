@@ -13,6 +13,8 @@ from rbmcli.results.tables import Results
 
 # Keys that change how hard a task is tried, and not what it asks.
 _EFFORT = ("estimators.", "tolerance", "samples", "max_seconds", "confidence")
+# A row has the gravest status of its replications. A wide interval is still right; a doubtful one may not be.
+_STATUSES = ("ok", "budget", "interrupted", "doubtful")
 
 
 def half_widths(rows: pd.DataFrame) -> pd.Series:
@@ -29,13 +31,16 @@ def by_task(results: Results) -> pd.DataFrame:
         mse=error**2,
         coverage=covered.astype(float).where(error.notna()),
         half_width=half_widths(rows),
+        gravity=rows["status"]
+        .map({status: rank for rank, status in enumerate(_STATUSES)})
+        .fillna(1)
+        .astype(int),
     )
     groups = scored.groupby(["task", *results.swept_keys, "estimator", "measure"], sort=False, dropna=False)
     averaged = ["estimate", "ci_low", "ci_high", "half_width", "truth", "error", "mse", "coverage"]
     table = groups[[*averaged, "std_error", "bias", "cost", "seconds"]].mean()
     table["rmse"], table["spread"] = np.sqrt(table["mse"]), groups["estimate"].std()
-    # "ok" sorts last, so a task is ok only if all its replications are.
-    table["runs"], table["status"] = groups.size(), groups["status"].min()
+    table["runs"], table["status"] = groups.size(), np.array(_STATUSES)[groups["gravity"].max()]
     return table.reset_index()
 
 
@@ -45,7 +50,8 @@ def is_numeric(column: pd.Series) -> bool:
 
 def main_axis(results: Results) -> str | None:
     """The swept key with the most values, preferring one that changes the question."""
-    counts = {key: results.estimates[key].nunique() for key in results.swept_keys}
+    rows = _at_last_times(results.estimates)
+    counts = {key: rows[key].nunique() for key in results.swept_keys}
     varying = [key for key, count in counts.items() if count > 1]
     return max(varying, key=lambda key: (not key.startswith(_EFFORT), counts[key]), default=None)
 
@@ -91,6 +97,13 @@ def log_slope(x: Any, y: Any) -> float | None:
     return float(np.polyfit(np.log(x), np.log(y), 1)[0])
 
 
+def _at_last_times(tasks: pd.DataFrame) -> pd.DataFrame:
+    """The times of one task share its cost, so one of them stands for all."""
+    return (
+        tasks[tasks["time"] == tasks.groupby("task")["time"].transform("last")] if "time" in tasks else tasks
+    )
+
+
 def cost_curves(results: Results, tasks: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Cost against the main axis, one curve for each estimator and setting of the other keys."""
     if (axis := main_axis(results)) is None or not is_numeric(tasks[axis]):
@@ -98,13 +111,13 @@ def cost_curves(results: Results, tasks: pd.DataFrame) -> dict[str, pd.DataFrame
     if not 0 < 2 * tasks[axis].min() <= tasks[axis].max():
         return {}
     others = ["estimator", *(key for key in results.swept_keys if key != axis)]
-    rows = tasks.drop_duplicates(["task", *results.swept_keys]).dropna(subset=axis)
+    rows = _at_last_times(tasks).drop_duplicates(["task", *results.swept_keys]).dropna(subset=axis)
     return {name: curve.sort_values(axis) for name, curve in split(rows, others)}
 
 
 def error_curves(results: Results, tasks: pd.DataFrame) -> tuple[str, dict[str, pd.DataFrame]]:
     """The error's column, and its curves against cost, where a question is tried at several efforts."""
-    rows = tasks[tasks["measure"] == tasks["measure"].iloc[0]]
+    rows = _at_last_times(tasks[tasks["measure"] == tasks["measure"].iloc[0]])
     # One run's error is mostly luck, unless it is a bias that the half-width leaves out.
     telling = rows["runs"].min() > 1 or rows["bias"].isna().all()
     error = "rmse" if telling and rows["rmse"].notna().all() else "half_width"

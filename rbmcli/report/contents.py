@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import pandas as pd
 
-from rbmcli.report import stations, summaries
+from rbmcli.report import stations, summaries, timelines
 from rbmcli.report.summaries import Listing, Room
 from rbmcli.results.tables import Results
 
 
 def listings(results: Results, tasks: pd.DataFrame, room: Room, with_levels: bool) -> list[Listing]:
-    chosen, rest = [], tasks
-    if scenarios := stations.scenarios(results, tasks):
+    chosen: list[Listing] = []
+    rest = tasks
+    if timelines.has_times(tasks) and tasks["runs"].max() == 1:
+        chosen, rest = timelines.timeline_listings(results, tasks, room), tasks.head(0)
+    elif scenarios := stations.scenarios(results, tasks):
         chosen += stations.station_listings(scenarios, room)
         rest = stations.other_measures(tasks, scenarios)
     if len(rest):

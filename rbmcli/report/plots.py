@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rbmcli.report import comparisons, stations
+from rbmcli.report import comparisons, stations, timelines
+from rbmcli.report.curves import example_paths, time_curves
 from rbmcli.report.drawing import add_legend, clipped, colour, fit_axis, panels
 from rbmcli.results.tables import Results
 
@@ -29,12 +30,16 @@ def plots(results: Results, tasks: pd.DataFrame) -> Iterator[Plot]:
     tasks = tasks[tasks["estimate"].notna()]
     if tasks.empty:
         return
-    if scenarios := stations.scenarios(results, tasks):
+    if timelines.has_times(tasks):
+        yield Plot("curves", *time_curves(results, tasks))
+    elif scenarios := stations.scenarios(results, tasks):
         yield _waits(scenarios)
         rest = stations.other_measures(tasks, scenarios)
         yield from _estimates(results, rest) if len(rest) and len(scenarios) > 1 else ()
     else:
         yield from _estimates(results, tasks)
+    if len(paths := results.tables.get("paths", pd.DataFrame())):
+        yield Plot("paths", *example_paths(paths))
     for draw in (_replications, _cost, _error_against_cost, _levels, _profile):
         yield from draw(results, tasks)
 
@@ -123,7 +128,7 @@ def _replications(results: Results, tasks: pd.DataFrame) -> Iterator[Plot]:
     if known.empty:
         return
     rows = known[known["measure"] == known["measure"].iloc[0]]
-    axis = comparisons.main_axis(results)
+    axis = "time" if timelines.has_times(rows) else comparisons.main_axis(results)
     figure, axes = panels(3, columns=3)
     for panel, (column, title) in zip(
         axes, {"error": "bias", "rmse": "RMSE", "coverage": "coverage"}.items(), strict=True

@@ -61,12 +61,12 @@ def plus_minus(row: Any) -> Formatted:
 
 
 def _trimmed(tasks: pd.DataFrame, keys: list[str], room: Room) -> tuple[pd.DataFrame, str]:
-    """The first and last measures of each task, and of a long sweep the first and last rows."""
+    """The first and last measures of each task, with some doubtful ones, and the ends of a long sweep."""
     groups = tasks.groupby(["task", *keys], sort=False, dropna=False)
     measures = max(min(room.measures, room.rows // groups.ngroups), 2)
-    shown = tasks[
-        (groups.cumcount() < measures - measures // 2) | (groups.cumcount(ascending=False) < measures // 2)
-    ]
+    ends = (groups.cumcount() < measures - measures // 2) | (groups.cumcount(ascending=False) < measures // 2)
+    doubtful = tasks["status"] == "doubtful"
+    shown = tasks[ends | doubtful & (doubtful.cumsum() <= measures)]
     if len(shown) > room.rows:
         shown = pd.concat([shown.head(room.rows // 2), shown.tail(room.rows // 2)])
     if len(shown) == len(tasks):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -66,15 +66,34 @@ class UnfinishedDraws:
 
 def write_draws(path: Path, dim: int, batches: Iterable[Array]) -> None:
     """Write batches of shape (dim, draws) as columns y1..yd."""
-    schema = pa.schema([(f"y{i + 1}", pa.float64()) for i in range(dim)])
+    _write(path, pa.schema([(f"y{i + 1}", pa.float64()) for i in range(dim)]), batches)
+
+
+def write_paths(path: Path, names: Sequence[str], times: Sequence[float], batches: Iterable[Array]) -> None:
+    """Write batches of shape (dim, times, paths), with a row for each path and time."""
+
+    def rows() -> Iterator[Array]:
+        done = 0
+        for batch in batches:
+            numbers = np.arange(done + 1, (done := done + batch.shape[2]) + 1)
+            states = batch.transpose(0, 2, 1).reshape(len(batch), -1)
+            yield np.vstack([np.repeat(numbers, len(times)), np.tile(times, len(numbers)), states])
+
+    _write(
+        path, pa.schema([("path", pa.int64()), *((name, pa.float64()) for name in ("time", *names))]), rows()
+    )
+
+
+def _write(path: Path, schema: pa.Schema, batches: Iterable[Array]) -> None:
     with writing(path), replacing(path) as file, _WRITERS[path.suffix.lower()](file, schema) as writer:
         for block in _blocks(batches):
             writer.write_table(pa.Table.from_arrays(list(block), schema=schema))
 
 
 def _csv_writer(file: BinaryIO, schema: pa.Schema) -> Any:
-    # Arrow would put the names in quotes.
-    file.write(f"{','.join(schema.names)}\n".encode())
+    # Arrow would put every name in quotes.
+    names = ('"{}"'.format(n.replace('"', '""')) if set(n) & set(',"\r\n') else n for n in schema.names)
+    file.write(f"{','.join(names)}\n".encode())
     return csv.CSVWriter(file, schema, write_options=csv.WriteOptions(include_header=False))
 
 

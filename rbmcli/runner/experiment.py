@@ -16,6 +16,7 @@ from rbmcli.results.manifest import build_manifest
 from rbmcli.results.store import Store
 from rbmcli.results.tables import Results, tabulate
 from rbmcli.runner.dispatch import Dispatcher, Progress
+from rbmcli.runner.example_paths import with_example_paths
 from rbmcli.runner.interrupts import deferred_interrupts
 from rbmcli.runner.journal import Journal
 from rbmcli.runner.work import Executor
@@ -92,6 +93,8 @@ def run_experiment(
             dispatcher.run(report)
         finally:
             results = tabulate(experiment, dispatcher.outcomes(), run.manifest)
+            if not results.estimates["status"].eq("interrupted").any():
+                results = with_example_paths(results, experiment.tasks, run.seed)
             if run.store:
                 run.store.export(results)
     for warning in results.manifest["warnings"]:

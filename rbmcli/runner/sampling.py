@@ -13,13 +13,13 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError, listed
-from rbmcli.estimators.base import Estimator, Request
-from rbmcli.estimators.sample_mean import Sampler
+from rbmcli.estimators.base import Estimator, Request, Series
+from rbmcli.estimators.sample_mean import Draws, Sampler
 from rbmcli.estimators.summary import Summary
 from rbmcli.kernels.compile_clock import compile_seconds
 from rbmcli.models.base import STEADY
 from rbmcli.registry import ESTIMATORS, estimators_for, serves
-from rbmcli.results.draws import UnfinishedDraws, write_draws
+from rbmcli.results.draws import UnfinishedDraws, write_draws, write_paths
 from rbmcli.results.outcome import Outcome
 from rbmcli.runner.batches import Batch, Finished, Ledger
 from rbmcli.runner.dispatch import Dispatcher, Progress
@@ -33,12 +33,21 @@ from rbmcli.spec.experiment import Experiment
 from rbmcli.spec.task import Question, Task
 
 _STATES, _CAPPED = "states", "capped"
+# A batch of paths holds at most so many values, which keeps the journal's lines short.
+_PATH_VALUES, _FIRST_PATHS, _MOST_PATHS = 2**17, 64, 2048
 
 
 def sampling_task(experiment: Experiment) -> Task:
-    """The spec's one sampler. If it names no estimator, the least biased sampler that fits."""
+    """The spec's one sampler. If it names no estimator, the least biased sampler that fits.
+
+    Where the spec asks about paths, its estimators all follow them, and so all can draw them.
+    """
     tasks, first = experiment.tasks, experiment.tasks[0]
-    samplers = [task for task in tasks if issubclass(task.estimator_type, Sampler)]
+    samplers = [
+        task
+        for task in tasks
+        if issubclass(task.estimator_type, Sampler) or task.question.measures.need_paths
+    ]
     try:
         if len(candidates := samplers or tasks) > 1 and experiment.swept_keys:
             remedy = f"Pin each swept key, as in --set {experiment.swept_keys[0]}=VALUE"
@@ -80,13 +89,28 @@ def draw_batch(estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable
     """Like `run_batch`, but the summary carries the draws themselves to the journal."""
     stream, started = batch.stream(cancelled), time.perf_counter() - compile_seconds()
     stream.checkpoint()
-    draws = cast("Sampler[Any, Any]", estimator).draw(batch.size, stream)
+    if times := _path_times(estimator):
+        draws = Draws(estimator.draw_paths(times, batch.size, stream), cost=0)
+    else:
+        draws = cast("Sampler[Any, Any]", estimator).draw(batch.size, stream)
     summary = Summary(batch.size, draws.cost, totals={_STATES: draws.states, _CAPPED: np.array(draws.capped)})
     return Finished(summary, max(time.perf_counter() - compile_seconds() - started, 0.0))
 
 
+def _path_times(estimator: Estimator[Any, Any]) -> list[float]:
+    """Empty if the draws are of the state alone."""
+    return (estimator.measures.times or [estimator.time]) if estimator.measures.need_paths else []
+
+
 def _all_draws(task: Task) -> Request:
-    return Request(cast("Sampler[Any, Any]", task.estimator()).series({}), task.goal.samples or 0, exact=True)
+    estimator = task.estimator()
+    if times := _path_times(estimator):
+        fitting = _PATH_VALUES // (len(times) * task.question.model.dimension)
+        largest = max(min(fitting, _MOST_PATHS), 1)
+        series = Series("paths", min(_FIRST_PATHS, largest), largest)
+    else:
+        series = cast("Sampler[Any, Any]", estimator).series({})
+    return Request(series, task.goal.samples or 0, exact=True)
 
 
 class _DrawingJob(Job):
@@ -112,6 +136,8 @@ class Sampling:
         self.task = replace(task, goal=replace(task.goal, samples=count))
         self.seed, self.count, self.drawn, self.capped = seed, count, 0, 0
         self.sampler = cast("Sampler[Any, Any]", task.estimator())
+        self.times = _path_times(self.sampler)
+        self.approximate = self.sampler.approximate_paths if self.times else self.sampler.bias != 0
         self._task_id, self._journal = task.id(seed), journal
 
     def draw(self, executor: Executor, report: Callable[[Progress], None]) -> None:
@@ -127,7 +153,7 @@ class Sampling:
             raise KeyboardInterrupt
 
     def batches(self) -> Iterator[Array]:
-        """States of shape (dim, draws), up to the first batch that the journal lacks."""
+        """Shape (dim, draws), or (dim, times, draws), up to the first batch that the journal lacks."""
         ledger, self.drawn, self.capped = Ledger(_all_draws(self.task)), 0, 0
         while ledger.unissued and (stored := self._journal.read(ledger.issue(self._task_id, 1))):
             self.drawn += stored.summary.samples
@@ -152,6 +178,9 @@ def sample_to_file(
         with contextlib.closing(Journal(unfinished.journal_path)) as journal:
             sampling = Sampling(task, seed, count, journal)
             sampling.draw(executor, report)
-            write_draws(to, task.question.model.dimension, sampling.batches())
+            if sampling.times:
+                write_paths(to, task.question.model.state_names(), sampling.times, sampling.batches())
+            else:
+                write_draws(to, task.question.model.dimension, sampling.batches())
         unfinished.complete = sampling.drawn == count
     return sampling

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, OptionsT, Request, Series
 from rbmcli.estimators.chains.paths import ChainPaths
+from rbmcli.estimators.chains.recorded import RecordedChain
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
-from rbmcli.models.chains.base import ChainModel, slowness
+from rbmcli.models.chains.base import Chain, ChainModel, slowness
 
 PILOT = Series("pilot", 1, 1)
 BATCH_STEPS = 2**25
@@ -64,8 +66,22 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         """About how many independent final states one sample meets."""
         return 1.0
 
+    @cached_property
+    def _recorded(self) -> RecordedChain:
+        return RecordedChain(self.model, self.time, self.measures)
+
+    def _chain(self) -> Chain:
+        return self._recorded.chain() if self.measures.need_paths else self.model.chain(self.time)
+
+    def check(self) -> None:
+        if self.measures.need_paths:
+            self._chain()
+
+    def draw_paths(self, times: Sequence[float], size: int, stream: Stream) -> Array:
+        return self._recorded.draw(times, stream.words(size), stream.checkpoint)
+
     def series(self, evidence: Evidence) -> Series:
-        work = self.sample_cost() * self.overhead * self.model.chain(self.time).effort + len(self.measures)
+        work = self.sample_cost() * self.overhead * self._chain().effort + len(self.measures)
         largest = max(1, min(int(BATCH_STEPS / work), _MOST_BATCH, BATCH_STEPS // 8 // len(self.measures)))
         return Series(MAIN, min(largest, self._first_samples()), largest, self.settings(evidence))
 
@@ -84,7 +100,8 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         return {"least cost": f"{self._first_samples() * self.sample_cost():.2g}"}
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
-        paths = ChainPaths(self.model.chain(self.time), self.measures, stream)
+        measures = self._recorded.measures if self.measures.need_paths else self.measures
+        paths = ChainPaths(self._chain(), measures, stream)
         if series.name == PILOT.name:
             variances = self.survey(paths)
             return Summary(1, paths.cost, totals={"variances": variances})

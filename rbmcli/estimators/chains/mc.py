@@ -17,9 +17,11 @@ _LANES = 2048
 class Mc(AtStep[Options]):
     """Plain Monte Carlo: a whole path for each sample.
 
-    Unbiased, at a cost of steps / tolerance^2. It is as good as any when the chain never forgets its past.
+    Unbiased, at a cost of steps / tolerance^2. It is as good as any when the chain never forgets its past,
+    and so it is the default for functions of the path, and for times spread along it.
     """
 
+    follows_paths = True
     fewest_samples = 256
 
     def sample_cost(self) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class RecordedChain:
     def _time_of(self, step: int) -> float:
         return self._time if step == self._steps else step * (self._time / self._steps)
 
-    def draw(self, times: list[float], keys: Array) -> Array:
+    def draw(self, times: Sequence[float], keys: Array, checkpoint: Callable[[], None]) -> Array:
         """The model's state at each time: shape (dim, times, paths)."""
         own = self._model.chain(self._time)
         walk, states = (
@@ -85,6 +86,7 @@ class RecordedChain:
         )
         paths = np.empty((self._model.dimension, len(times), len(keys)))
         for index, (now, time) in enumerate(zip([0.0, *times], times, strict=False)):
+            checkpoint()
             walk.move(states, now, time, keys, None)
             paths[:, index] = states[: len(paths)]
         return paths

@@ -34,6 +34,7 @@ class ReductionOptions(Options):
 class DimensionReduction(AtStep[ReductionOptions]):
     """Iterations within a run are dependent, so a sample is a whole run's average."""
 
+    follows_paths = True
     options_type = ReductionOptions
 
     @abstractmethod

@@ -28,6 +28,8 @@ def case_truths(case: Case) -> Array:
             truths[index] = _statistic(case, row)
         elif not follows_path(row.formula):
             by_time.setdefault(case.time if row.time is None else row.time, []).append(index)
+        elif (truth := case.model.path_truth(row.formula, row.time or case.time)) is not None:
+            truths[index] = truth
     for time, asked in by_time.items():
         truths[asked] = np.array(case.model.truths(case.measures.select(asked), time), dtype=float)
     return truths

@@ -41,8 +41,9 @@ class Slides(Rule):
             return {_HEIGHT: height, TIME: build("-", TIME, build("*", 1 - share, LENGTH))}
 
         jumps = parts([formula], JUMPS)
-        middles = dict(zip(map(id, jumps), rebuild(jumps, point(0.5)), strict=True))
-        return rebuild([formula], {**point(share), **middles})[0]
+        replacements = point(share)
+        replacements.update(zip(map(id, jumps), rebuild(jumps, point(0.5)), strict=True))
+        return rebuild([formula], replacements)[0]
 
     def extreme(self, tracker: Tracker, upward: bool) -> Node:
         formula = self.prepared(tracker.argument)

@@ -13,6 +13,7 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
 from rbmcli.formula.measures import Measures
+from rbmcli.formula.shapes import follows_path
 from rbmcli.formula.tree import JUMPS, calls
 from rbmcli.models.base import STEADY, Model
 from rbmcli.models.chains.tails import Tail, outskirts
@@ -136,6 +137,12 @@ class ChainModel(Model):
 
     def default_estimators(self, time: float) -> list[str]:
         return ["debiased"] if time == STEADY else ["ddr"]
+
+    def estimators_for(self, measures: Measures, time: float) -> list[str]:
+        """Redrawing only the last steps gains nothing if the rows read the earlier half of the path."""
+        whole_path = any(follows_path(row.formula) for row in measures.rows)
+        early = bool(measures.times) and measures.times[0] <= time / 2
+        return ["mc"] if whole_path or early else self.default_estimators(time)
 
 
 class ScalarChainModel(ChainModel):
