@@ -20,14 +20,14 @@ _MOST_SECONDS = 5.0
 
 
 def with_example_paths(results: Results, tasks: Sequence[Task], seed: int) -> Results:
-    """Adds the table `paths` for the first task, if it follows paths."""
+    """Adds the table `paths` for the first task's baseline, if it follows paths."""
     task, deadline = tasks[0], time.monotonic() + _MOST_SECONDS
     question = task.question
     if not question.measures.need_paths:
         return results
     times, stream = _times(question), Stream((task.id(seed), "paths"), lambda: time.monotonic() > deadline)
     try:
-        states = task.estimator().draw_paths(times, _PATHS, stream)
+        states = replace(task, shelved_design=None).estimator().draw_paths(times, _PATHS, stream)
     except (Cancelled, NotImplementedError, SpecError):
         return results
     names = question.model.state_names()

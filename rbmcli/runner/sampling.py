@@ -55,7 +55,7 @@ def sampling_task(experiment: Experiment) -> Task:
         if len(samplers) > 1:
             remedy = f"Choose one, as in --set estimators={samplers[0].estimator_name}"
             raise SpecError("more than one estimator gives draws", remedy, ("estimators",))
-        return samplers[0] if samplers else _with_default_sampler(first, tasks)
+        return replace(samplers[0], shelved_design=None) if samplers else _with_default_sampler(first, tasks)
     except SpecError as error:
         raise first.locate(error) from None
 
