@@ -13,7 +13,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula.measures import Measure, Measures, state_measures
-from rbmcli.formula.tree import Node
+from rbmcli.formula.tree import Node, Variable
 from rbmcli.inputs.fields import Options
 from rbmcli.models.outskirts import RareValues
 
@@ -92,6 +92,10 @@ class Model(Options):
     def rare_values(self, measures: Measures, time: float) -> RareValues | None:
         """Values far from the usual that the measures are known to take, for the interval to allow for."""
         return None
+
+    def preference(self, variable: Variable) -> int:
+        """1 if more of this quantity is better, -1 if less is, as with a wait, and 0 if that depends."""
+        return 0
 
     def describe(self, time: float) -> Description:
         return Description()

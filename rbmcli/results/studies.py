@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
 from rbmcli.estimators.joint.design import by_scenario
+from rbmcli.estimators.joint.statistics import quantile_level
+from rbmcli.formula.direction import preference
+from rbmcli.formula.tree import Apply, Node
 from rbmcli.spec.task import Task
 
 SCENARIO = "scenario"
@@ -66,3 +69,16 @@ def model_tables(task: Task) -> dict[str, list[dict[str, Any]]]:
     if (design := task.design) is None:
         return task.question.model.tables()
     return by_scenario([(scenario.name, scenario.case.model.tables()) for scenario in design.scenarios])
+
+
+def meanings(tasks: Iterable[Task]) -> dict[str, dict[str, Any]]:
+    """What a report needs to know of a study's measures: which way is better, and which are quantiles."""
+    found: dict[str, dict[str, Any]] = {}
+    quantities: dict[Node, int] = {}
+    for case in (case for task in tasks if task.shelved_design for case in task.cases):
+        for row in (row for row in case.measures.rows if row.name not in found):
+            found[row.name] = {"better": preference(formula := row.formula, case.model.preference)}
+            if isinstance(formula, Apply) and formula.operator == "quantile":
+                quantity = quantities.setdefault(formula.arguments[0], len(quantities))
+                found[row.name] |= {"quantity": quantity, "probability": quantile_level(formula)}
+    return found

@@ -95,6 +95,7 @@ def tabulate(experiment: Experiment, outcomes: Sequence[Outcome], manifest: Mapp
         "notes": list(dict.fromkeys(notes)),
         "warnings": _grouped((outcome, outcome.warnings) for outcome in outcomes),
         "tables": list(tables),
+        **({"measures": meanings} if (meanings := studies.meanings(tasks.values())) else {}),
     }
     return Results(experiment.name, estimates, tables, {**manifest, **remarks})
 

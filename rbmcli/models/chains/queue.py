@@ -11,6 +11,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.errors import Key, SpecError, Unstable
+from rbmcli.formula.tree import Variable
 from rbmcli.kernels.chains import lindley
 from rbmcli.models.base import STEADY, Description
 from rbmcli.models.chains.base import NEARLY_ONE, Balance, Chain, ScalarChainModel
@@ -116,6 +117,9 @@ class QueueModel(ScalarChainModel):
         weight, pivot = 1 / (2 * (gap - mean)), self.interarrival.second_moment / gap
         constant = weight * (service.second_moment + (pivot - 2 * gap) * mean)
         return constant + self.with_service * mean, weight, pivot
+
+    def preference(self, variable: Variable) -> int:
+        return -1
 
     def default_estimators(self, time: float) -> list[str]:
         # A question that importance refuses for another reason is no easier for debiased.

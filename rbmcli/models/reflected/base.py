@@ -10,6 +10,7 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.errors import listed
 from rbmcli.formula.measures import Measures
+from rbmcli.formula.tree import Variable
 from rbmcli.models.base import STEADY, Description, Model
 from rbmcli.models.outskirts import RareValues, curved_rows
 from rbmcli.models.reflected.checks import check_stable, overloaded
@@ -31,6 +32,9 @@ class ReflectedModel(Model):
 
     def refuse_buffers(self) -> None:
         """Raise `SpecError` if the model has upper limits."""
+
+    def preference(self, variable: Variable) -> int:
+        return -1
 
     def default_estimators(self, time: float) -> list[str]:
         return ["ergodic" if time == STEADY else "adaptive-mlmc"]
