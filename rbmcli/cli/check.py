@@ -7,10 +7,10 @@ from rbmcli.cli import options
 
 def check(specs: options.Specs, settings: options.Set = None) -> None:
     """Validate specs, and show each model's stability, bottleneck, time scales and rough cost."""
-    from rbmcli.spec.experiment import load
+    from rbmcli.spec.optimise import load_either
 
-    experiments = [load(spec, options.overrides(settings)) for spec in specs]
+    loaded = [load_either(spec, options.overrides(settings)) for spec in specs]
     from rbmcli.report.preview import show_preview
 
-    for experiment in experiments:
-        show_preview(experiment)
+    for each in loaded:
+        show_preview(each)

@@ -17,6 +17,7 @@ from rbmcli.cli.progress import progress_bar
 from rbmcli.cli.streams import use_utf_8
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.report.console import show_results
+from rbmcli.report.decisions import sentences
 from rbmcli.report.text import printable
 from rbmcli.results.csv_format import to_csv
 from rbmcli.results.folders import results_folder
@@ -99,4 +100,4 @@ def _print_rows(finished: Sequence[Results], output: Format) -> None:
 
 
 def _remarks(results: Results) -> list[str]:
-    return [*results.manifest.get("search", {}).get("answer", ()), *results.manifest["notes"]]
+    return [*sentences(results), *results.manifest["notes"]]

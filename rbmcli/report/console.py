@@ -5,7 +5,7 @@ from __future__ import annotations
 from rich.console import Console
 from rich.measure import Measurement
 
-from rbmcli.report import comparisons, summaries
+from rbmcli.report import comparisons, decisions, summaries
 from rbmcli.report.contents import listings
 from rbmcli.report.summaries import Listing, Room
 from rbmcli.report.text import console, is_text, plain_table, printable
@@ -27,6 +27,10 @@ def show_results(results: Results, with_levels: bool = False) -> None:
         out.print()
     for remark in remarks:
         out.print(printable(remark), soft_wrap=True)
+    if answers := decisions.sentences(results):
+        out.print()
+    for answer in answers:
+        out.print(printable(answer), style="bold", soft_wrap=True)
     out.print()
 
 

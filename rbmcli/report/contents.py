@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from rbmcli.report import stations, summaries, timelines
+from rbmcli.report import decisions, stations, summaries, timelines
 from rbmcli.report.summaries import Listing, Room
 from rbmcli.results.tables import Results
 
@@ -20,4 +20,5 @@ def listings(results: Results, tasks: pd.DataFrame, room: Room, with_levels: boo
     if len(rest):
         chosen.append(summaries.estimates_listing(results, rest, room))
     chosen += summaries.slope_listings(results, tasks) + summaries.profile_listings(results)
+    chosen += decisions.decision_listings(results, room)
     return chosen + (summaries.level_listings(results) if with_levels else [])

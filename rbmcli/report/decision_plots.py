@@ -91,7 +91,7 @@ def _differences(results: Results) -> Drawn:
             ", ".join(filter(None, [str(r[SCENARIO]), comparisons.label(r, keys)])) for _, r in own.iterrows()
         ]
         _bars(panel, labels, own)
-    caption = f"Each scenario less {decisions.baseline(results)}. An interval that crosses zero shows no difference."
+    caption = f"Each scenario less {decisions.baseline(results)}. An interval across zero decides nothing."
     yield "differences", caption + part, figure
 
 

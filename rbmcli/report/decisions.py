@@ -76,7 +76,7 @@ def _cut(title: str, rows: list[Row], room: Room, file: str, footnote: str = "")
     return [Listing(title, rows[: room.rows], footnote.strip())] if rows else []
 
 
-def difference_listings(results: Results, room: Room) -> list[Listing]:
+def _difference_listings(results: Results, room: Room) -> list[Listing]:
     if (rows := differences(results)).empty:
         return []
     keys = context_keys(results, rows)
@@ -100,16 +100,16 @@ def _comparison(name: str, base: str, rows: pd.DataFrame) -> str:
     if clear.empty:
         unsure = " with confidence" if (rows["verdict"] == "doubtful").any() else ""
         return f"{name} and {base} {UNTOLD}{unsure} on {listed(rows['measure'].unique(), 3)}."
-    parts = [
-        f"{verdict} than {base} on {listed(same['measure'].unique(), 3)}"
-        for verdict, same in clear.groupby("verdict", sort=True)
-    ]
+    verdicts = [(verdict, listed(same["measure"].unique(), 3)) for verdict, same in clear.groupby("verdict")]
+    parts = [f"{verdict} than {base} on {measures}" for verdict, measures in verdicts]
     top = clear.loc[clear["share"].abs().fillna(0).idxmax()]
     size = plus_minus({"estimate": abs(top["estimate"]), "half_width": top["half_width"]})
-    most = f"{top['measure']} is {'higher' if top['estimate'] > 0 else 'lower'} by {size}"
+    at = f" at time {number(top['time'])}" if rows["time"].nunique() > 1 else ""
+    most = f"{top['measure']}{at} is {'higher' if top['estimate'] > 0 else 'lower'} by {size}"
     rest = rows.loc[~rows["measure"].isin(clear["measure"]), "measure"].unique()
     untold = f" They {UNTOLD} on {listed(rest, 3)}." if len(rest) else ""
-    return f"{name} is {', and '.join(parts)}: {most}.{untold}"
+    joint = ". Above all," if len(clear) > 1 else ":"
+    return f"{name} is {'; and '.join(parts)}{joint} {most}.{untold}"
 
 
 def sentences(results: Results) -> list[str]:
@@ -135,7 +135,7 @@ def effects(results: Results) -> dict[str, pd.DataFrame]:
     return {name: own.sort_values("effect", key=abs, ascending=False, kind="stable") for name, own in groups}
 
 
-def derivative_listings(results: Results, room: Room) -> list[Listing]:
+def _derivative_listings(results: Results, room: Room) -> list[Listing]:
     cells = []
     for name, rows in effects(results).items():
         short = comparisons.short_keys(list(rows["key"]))
@@ -157,7 +157,7 @@ def _sureness(chance: float) -> Formatted:
     return Formatted("over 99.9%" if chance > 0.999 else "under 0.1%" if chance < 0.001 else f"{chance:.1%}")
 
 
-def search_listings(results: Results, room: Room) -> list[Listing]:
+def _search_listings(results: Results, room: Room) -> list[Listing]:
     if "search" not in results.manifest:
         return []
     rows = results.tables.get("requirements", pd.DataFrame())
@@ -200,3 +200,9 @@ def _candidates(results: Results) -> list[Listing]:
     return [
         Listing("Candidates near the answer", cells, f"candidates.csv has all {len(rows):,} that were tried.")
     ]
+
+
+def decision_listings(results: Results, room: Room) -> list[Listing]:
+    """Those that apply, of differences, derivatives, and a search's requirements and candidates."""
+    kinds = (_difference_listings, _derivative_listings, _search_listings)
+    return [listing for kind in kinds for listing in kind(results, room)]

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import yaml
 
-from rbmcli.report import comparisons, drawing, summaries
+from rbmcli.report import comparisons, decisions, drawing, summaries
 from rbmcli.report.contents import listings
 from rbmcli.report.plots import Plot, plots
 from rbmcli.report.summaries import Room
@@ -49,6 +49,7 @@ def _section(results: Results, keep: Callable[[Results, Plot], None]) -> dict[st
         "warnings": manifest.get("warnings", [])[:10],
         "doubtful": (doubtful := int((results.estimates["status"] == "doubtful").sum())),
         "unfinished": int((results.estimates["status"] != "ok").sum()) - doubtful,
+        "answers": decisions.sentences(results),
         "remarks": summaries.remarks(results),
         "figures": figures,
         "listings": listings(results, tasks, _ROOM, with_levels=True),

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from rbmcli.report import comparisons, stations, timelines
 from rbmcli.report.curves import example_paths, time_curves
+from rbmcli.report.decision_plots import decision_plots
 from rbmcli.report.drawing import add_legend, clipped, colour, fit_axis, panels
 from rbmcli.results.tables import Results
 
@@ -28,6 +29,7 @@ class Plot:
 
 def plots(results: Results, tasks: pd.DataFrame) -> Iterator[Plot]:
     tasks = tasks[tasks["estimate"].notna()]
+    yield from (Plot(*drawn) for drawn in decision_plots(results, tasks))
     if tasks.empty:
         return
     if timelines.has_times(tasks):

@@ -10,8 +10,10 @@ from typing import Any, TypeVar
 from rich.console import Console
 from rich.table import Table
 
+from rbmcli.estimators.joint.statistics import trial_means
 from rbmcli.report.text import console, plain_table, printable
 from rbmcli.spec.experiment import Experiment
+from rbmcli.spec.optimise import Problem
 from rbmcli.spec.task import Task
 
 T = TypeVar("T")
@@ -19,11 +21,16 @@ _log = logging.getLogger(__name__)
 _MOST_ROWS, _MOST_MODELS, _MOST_TASKS = 120, 4, 12
 
 
-def show_preview(experiment: Experiment) -> None:
+def show_preview(spec: Experiment | Problem) -> None:
+    """A search is shown through one of its candidates."""
+    experiment = spec.experiment if isinstance(spec, Problem) else spec
     out, tasks = console(), experiment.tasks
     repeats = f", each run {experiment.replications:,} times" if experiment.replications > 1 else ""
     count = f"{len(tasks):,} task{'s' if len(tasks) > 1 else ''}"
     out.print(printable(f"{experiment.name}: valid, {count}{repeats}"), style="bold")
+    if isinstance(spec, Problem):
+        shown = spec.space.describe(spec.stable)
+        out.print(printable(f"A search among {math.prod(spec.space.shape):,} candidates, such as {shown}."))
     by_question = {task.question.digest: task for task in reversed(tasks)}
     for task in _ends(list(by_question.values())[::-1], _MOST_MODELS):
         _show_model(out, task)
@@ -39,15 +46,16 @@ def _ends(items: Sequence[T], most: int) -> list[T]:
 
 
 def _show_model(out: Console, task: Task) -> None:
-    question = task.question
+    question, measures = task.question, task.cases[0].measures
     description = question.model.describe(question.time)
     swept = {key: value for key, value in task.swept.items() if not key.startswith("estimators")}
-    summary = f"{question.kind}, dimension {question.model.dimension}, {len(question.measures):,} measures"
+    count = f"{len(measures):,} measure{'s' if len(measures) > 1 else ''}"
+    summary = f"{question.kind}, dimension {question.model.dimension}, {count}"
     out.print()
     out.print(_pairs({"model": summary, **swept, **description.facts}))
     if description.rows and (len(description.rows) <= 12 or question.model.tables()):
         out.print(plain_table(_ends(description.rows, _MOST_ROWS)))
-    for note in question.model.notes(question.measures):
+    for note in question.model.notes(trial_means(measures)):
         out.print(printable(note))
     for warning in question.model.warnings():
         _log.warning("%s", warning)

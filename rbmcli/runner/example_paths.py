@@ -21,19 +21,20 @@ _MOST_SECONDS = 5.0
 
 def with_example_paths(results: Results, tasks: Sequence[Task], seed: int) -> Results:
     """Adds the table `paths` for the first task's baseline, if it follows paths."""
-    task, deadline = tasks[0], time.monotonic() + _MOST_SECONDS
+    task, deadline = tasks[0].baseline(), time.monotonic() + _MOST_SECONDS
     question = task.question
     if not question.measures.need_paths:
         return results
-    times, stream = _times(question), Stream((task.id(seed), "paths"), lambda: time.monotonic() > deadline)
+    task_id = tasks[0].id(seed)
+    times, stream = _times(question), Stream((task_id, "paths"), lambda: time.monotonic() > deadline)
     try:
-        states = replace(task, shelved_design=None).estimator().draw_paths(times, _PATHS, stream)
+        states = task.estimator().draw_paths(times, _PATHS, stream)
     except (Cancelled, NotImplementedError, SpecError):
         return results
     names = question.model.state_names()
     columns = {
         "experiment": results.name,
-        "task": task.id(seed),
+        "task": task_id,
         "path": np.repeat(np.arange(1, _PATHS + 1), len(times)),
         "time": np.tile(times, _PATHS),
         **{names[i]: states[i].T.ravel() for i in range(min(len(states), _MOST_COORDINATES))},

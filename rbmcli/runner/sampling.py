@@ -42,7 +42,8 @@ def sampling_task(experiment: Experiment) -> Task:
 
     Where the spec asks about paths, its estimators all follow them, and so all can draw them.
     """
-    tasks, first = experiment.tasks, experiment.tasks[0]
+    tasks = tuple(task.baseline() for task in experiment.tasks)
+    first = tasks[0]
     samplers = [
         task
         for task in tasks
@@ -55,7 +56,7 @@ def sampling_task(experiment: Experiment) -> Task:
         if len(samplers) > 1:
             remedy = f"Choose one, as in --set estimators={samplers[0].estimator_name}"
             raise SpecError("more than one estimator gives draws", remedy, ("estimators",))
-        return replace(samplers[0], shelved_design=None) if samplers else _with_default_sampler(first, tasks)
+        return samplers[0] if samplers else _with_default_sampler(first, tasks)
     except SpecError as error:
         raise first.locate(error) from None
 

@@ -111,11 +111,9 @@ class Conclusion:
             for index, reads in enumerate(requirement.slack.reads)
         ]
 
-    def _describe(self, point: Point) -> str:
-        return ", ".join(f"{name} = {value}" for name, value in self._problem.space.settings(point).items())
-
     def sentences(self) -> list[str]:
         """The answer first, and then how far it can be relied on."""
+        describe = self._problem.space.describe
         tried, total = self.trials.tried, math.prod(self._problem.space.shape)
         simulated = sum(trial.verdict is not None for trial in tried.values())
         effort = f"{simulated:,} of the {total:,} candidates were simulated."
@@ -123,21 +121,22 @@ class Conclusion:
             exhausted = self.finished and self._unrefuted == [] and self.trials.best.status != "undecided"
             none = "No candidate meets" if exhausted else "No candidate was shown to meet"
             return [
-                f"{none} the requirements. The nearest is {self._describe(self.trials.best.point)}.",
+                f"{none} the requirements. The nearest is {describe(self.trials.best.point)}.",
                 effort,
             ]
         objective = self._plan(self.trials.best.point, self.confirmed or self.trials.best.verdict)[
             "objective"
         ]
-        answer = f"The best plan is {self._describe(self.trials.best.point)}, with objective {objective:.6g}."
+        answer = f"The best plan is {describe(self.trials.best.point)}, with objective {objective:.6g}."
         return [answer, f"{self._standing()} {effort}"]
 
     def _standing(self) -> str:
+        describe = self._problem.space.describe
         best = "the cheapest" if self._problem.sign > 0 else "the highest"
         if self._unrefuted == []:
             return f"It is proved {best}: every candidate that could beat it was ruled out."
         doubtful = [p for p in self._unrefuted or () if p in self.trials.tried] or self.close_calls
-        plans = listed((f"({self._describe(point)})" for point in doubtful), 2)
+        plans = listed((f"({describe(point)})" for point in doubtful), 2)
         close = f" These could beat it, but were too close to call: {plans}." if doubtful else ""
         return f"It is the best found, and is not proved {best}.{close}"
 

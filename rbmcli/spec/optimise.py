@@ -18,7 +18,7 @@ from rbmcli.inputs.notes import collecting_notes
 from rbmcli.inputs.validation import validate
 from rbmcli.spec.asking import Asking
 from rbmcli.spec.criteria import Criterion, Requirement, Vocabulary
-from rbmcli.spec.experiment import Experiment, Source, assemble, open_spec
+from rbmcli.spec.experiment import Experiment, Source, assemble, load, open_spec
 from rbmcli.spec.keys import check_reaches_model
 from rbmcli.spec.measures import rejoined, rows_by_name
 from rbmcli.spec.overrides import Override
@@ -76,6 +76,9 @@ class Space:
     def settings(self, point: Point) -> dict[str, Any]:
         return {name: values[at] for name, values, at in zip(self.vary, self.values, point, strict=True)}
 
+    def describe(self, point: Point) -> str:
+        return ", ".join(f"{name} = {value}" for name, value in self.settings(point).items())
+
     def task(self, point: Point) -> Task:
         """Raises `Unstable` if the candidate has no steady state, and `SpecError` if it makes no sense."""
         places = self.document["optimise"]["vary"].places
@@ -129,6 +132,12 @@ def load_problem(source: Source, overrides: Sequence[Override] = ()) -> Problem:
     vocabulary = Vocabulary(list(search.vary), rows_by_name(spec, task.cases[0]))
     with reader.locating(document):
         return Problem(space, experiment, stable, *_criteria(document["optimise"], search, vocabulary))
+
+
+def load_either(source: Source, overrides: Sequence[Override] = ()) -> Experiment | Problem:
+    """A search if the spec has one, since the model as it is written need not be stable then."""
+    _, document = open_spec(source, overrides)
+    return load(source, overrides) if document.get("optimise") is None else load_problem(source, overrides)
 
 
 def _read_search(document: LocatedDict) -> Optimise:

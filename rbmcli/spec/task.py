@@ -17,6 +17,7 @@ from rbmcli.arrays import Array
 from rbmcli.errors import Place, SpecError
 from rbmcli.estimators.base import Estimator
 from rbmcli.estimators.joint.design import Case, Design
+from rbmcli.estimators.joint.statistics import trial_means
 from rbmcli.estimators.joint.study import Study
 from rbmcli.estimators.joint.truths import case_truths, study_truths
 from rbmcli.formula.measures import Measures
@@ -25,7 +26,7 @@ from rbmcli.inputs.located import LocatedDict, locate
 from rbmcli.models.base import Model
 from rbmcli.spec.overrides import Override, overridden
 from rbmcli.spec.schema import Tolerance
-from rbmcli.spec.shelf import Shelved
+from rbmcli.spec.shelf import Shelf, Shelved
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,14 @@ class Task:
         if design := self.design:
             return [scenario.case for scenario in design.scenarios]
         return [Case(self.question.model, self.question.time, self.question.measures)]
+
+    def baseline(self) -> Task:
+        """A study's first scenario as a plain task, to draw states or paths from."""
+        if (design := self.design) is None:
+            return self
+        means = Shelf().hold(trial_means(design.scenarios[0].case.measures))
+        question = dataclasses.replace(self.question, shelved_measures=means)
+        return dataclasses.replace(self, question=question, shelved_design=None)
 
     def truths(self) -> Array:
         """Each row's closed form, or NaN."""
