@@ -138,6 +138,7 @@ def hidden_level(rng: np.random.Generator) -> Case:
         "pull": 10 ** rng.uniform(-1.5, 0.5),
         "wobble": rng.uniform(0, 0.3) * (rng.random() < 0.7),
     }
+    params["wobble"] *= np.sqrt(1 - params["slow"] ** 2)
     spec = {"model": {**HIDDEN_LEVEL, "params": params}, "measures": ["y1"]}
     return Case(f"memory {1 / (1 - params['slow']):.0f}", spec, {"y1": 3 + params["pull"]})
 

@@ -33,6 +33,7 @@ TOLERANCES = ("1%", "3%", "10%")
 _NOMINAL = 0.95
 # Hundreds of models are each tested several times, so a verdict needs strong evidence and a suspicion little.
 _SIGNIFICANT, _SUSPICIOUS = 1e-3, 0.05
+_RUNS_FOR_AN_RMSE = 4
 # A run that takes longer is counted as unfinished.
 _MOST_SECONDS = 20
 
@@ -137,7 +138,8 @@ def _verdict(scores: pd.DataFrame, drawn: bool, last: bool) -> str:
 
 def _verdict_on_one(rows: pd.DataFrame, drawn: bool, last: bool) -> str:
     """For one estimator. Each chance is that of the worst row, times the number of rows."""
-    held, runs, padding = rows["held"], rows["runs"], rows["padding"].fillna(0)
+    held, runs = rows["held"], rows["runs"]
+    padding = rows["padding"].where(runs >= _RUNS_FOR_AN_RMSE).fillna(0)
     so_few = {rate: bdtr(held, runs, rate).min() * len(rows) for rate in (LEAST_FOR_A_MODEL, _NOMINAL)}
     with np.errstate(divide="ignore"):
         so_padded = chdtr(runs, runs * (MOST_PADDING / padding) ** 2).min() * len(rows)

@@ -46,7 +46,7 @@ class RareOutcomes:
         """The estimates with the known tails, certainties and doubts added to the estimator's own."""
         tails = estimates.tails or Tails.none(len(estimates.value))
         if self._values is not None:
-            tails = tails.widest(_known_tails(self._values, estimates))
+            tails = tails.widest(known_tails(self._values, estimates))
         doubts = {**self._doubts, **estimates.doubts}
         return replace(estimates, tails=tails, certain=self._certain | estimates.certain, doubts=doubts)
 
@@ -64,7 +64,7 @@ class RareOutcomes:
         return {**dict.fromkeys(suspects, _NO_VARIANCE), **estimates.doubts}
 
 
-def _known_tails(rare: RareValues, estimates: Estimates) -> Tails:
+def known_tails(rare: RareValues, estimates: Estimates) -> Tails:
     """A value that was not seen has at most its own chance, and at most the chance of going unseen.
 
     The interval multiplies either by 3.7. A value's own chance needs that too: what it adds is then a bias,

@@ -11,7 +11,7 @@ from rbmcli.arrays import Array
 from rbmcli.formula import shapes
 from rbmcli.formula.evaluate import evaluate
 from rbmcli.formula.measures import Measures
-from rbmcli.formula.tree import Node
+from rbmcli.formula.tree import JUMPS, Node, calls
 
 SURPRISES = np.append(np.arange(0.5, 40.1, 0.5), [100, 200])
 """Minus the logarithm of a chance. The last two are only for reading a measure's growth."""
@@ -19,7 +19,9 @@ SURPRISES = np.append(np.arange(0.5, 40.1, 0.5), [100, 200])
 # States up to this surprise turn up in the first samples of any run.
 _FAMILIAR = 3.0
 # Beyond them, a measure that grows no faster than this power of the surprise shows its tail in the samples.
-_TAME_POWER = 4
+# Past a jump or a kink, they say nothing of more than a straight line.
+_TAME_POWER, _TAME_POWER_PAST_A_KINK = 4, 1
+_KINKS = (*JUMPS, "pos", "abs", "max", "min")
 _MOST_RAYS = 16
 # A tail that is known only roughly is taken to be right to within this factor.
 _ROUGHNESS = 2.0
@@ -36,6 +38,25 @@ class RareValues:
     """A value this far out or farther is at most this likely. In the same shape, or one row for all."""
     complete: bool = False
     """Whether these are all the values that these rows can take."""
+
+    @classmethod
+    def among(cls, rows: Array, values: Array) -> RareValues:
+        """The outliers among these rows' independent `values`, of shape (rows, draws)."""
+        ranks, ordered = 2 ** np.arange(int(np.log2(values.shape[1])) - 4), np.sort(values, axis=1)
+        outliers = np.hstack([ordered[:, ranks - 1], ordered[:, -ranks]])
+        return cls(rows, outliers, np.tile(2 * ranks / values.shape[1], 2))
+
+    def joined(self, other: RareValues | None) -> RareValues:
+        """Both lists of values, for the rows of either."""
+        if other is None:
+            return self
+        rows, blocks = np.union1d(self.rows, other.rows), []
+        for part in (self, other):
+            blocks.append(block := np.full((2, len(rows), part.values.shape[1]), np.nan))
+            places = np.searchsorted(rows, part.rows)
+            block[0, places], block[1, places] = part.values, part.chances
+        values, chances = np.concatenate(blocks, axis=2)
+        return RareValues(rows, values, chances)
 
 
 @dataclass(frozen=True)
@@ -105,7 +126,8 @@ class Outskirts:
             if rays := [values[:, :-2] for values, _ in self._rays(measures.rows[row].formula)]:
                 values = np.vstack(rays)
                 familiar = values[:, SURPRISES[:-2] <= _FAMILIAR]
-                tame = np.ptp(familiar) * np.maximum(SURPRISES[:-2] / _FAMILIAR, 1) ** _TAME_POWER
+                power = _TAME_POWER_PAST_A_KINK if is_kinked(measures.rows[row].formula) else _TAME_POWER
+                tame = np.ptp(familiar) * np.maximum(SURPRISES[:-2] / _FAMILIAR, 1) ** power
                 with np.errstate(invalid="ignore"):
                     wild = np.isfinite(values) & (abs(values - familiar[:, :1]) > tame)
                 if wild.any():
@@ -114,6 +136,11 @@ class Outskirts:
         # Each value stands for the stretch back to the surprise before it.
         chances = np.tile(np.exp(SURPRISES[0] - SURPRISES[:-2]), 2)
         return RareValues(np.array(list(found)), np.array(list(found.values())), chances) if found else None
+
+
+def is_kinked(formula: Node) -> bool:
+    """Whether it may jump, or change its slope at once."""
+    return bool(calls(formula, _KINKS))
 
 
 def curved_rows(measures: Measures) -> list[int]:

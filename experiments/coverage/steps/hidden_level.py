@@ -4,5 +4,5 @@ start = (0.0, 0.0)
 
 
 def step(y, t, rng, quick, slow, pull, wobble):
-    level = slow * y[1] + (1 - slow) + wobble * (1 - slow**2) ** 0.5 * rng.normal()
+    level = slow * y[1] + (1 - slow) + wobble * rng.normal()
     return (quick * y[0] + (1 - quick) * (3 + pull * level) + rng.normal(), level)

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbmcli.arrays import Array
+from rbmcli.estimators.chains.coupling import locked_apart
 from rbmcli.estimators.chains.paths import ChainPaths
 from rbmcli.estimators.chains.regimes import sways, vanished
 from rbmcli.models.chains.base import ChainModel, slowness
 
-_PAIRS, _PAIRS_FAR_BACK, _FAR_BACK = 256, 32, 2**16
+# Pairs of paths on each rung: fewer from `_FAR_BACK` steps on, to keep the pilot within seconds.
+_PAIRS, _PAIRS_FAR_BACK, _FAR_BACK, _COSTLY_LOOK = 256, 32, 2**16, 2**18
 # The mean square gap between coupled paths that counts as forgetting, as a share of the variance.
 _LEFT_OVER = 0.01
 # The same for a coordinate with no noise, as a share of the square of the way that it has come.
@@ -58,26 +60,34 @@ class MemorySearch:
         # The rung since which each has held: the gap is small in what is read, in everything, or is none.
         self._since: dict[str, int] = {}
         self._states, self._close = paths.start(1), np.zeros_like(self._read)
+        self._starts = model.rival_starts()
+        self.locked: list[int] = []
+        """The rows in which shared inputs were last seen to keep paths apart."""
 
-    def run(self, max_steps: int) -> Memory | None:
-        """None if the chain still depends on its start `max_steps` steps on."""
+    def run(self, max_steps: int, unlocked: bool) -> Memory | None:
+        """None if the chain still depends on its start `max_steps` steps on.
+
+        Unless the chain is `unlocked` already, it is also None as soon as some rows are `locked`.
+        """
         rung = 0
         while horizon(rung + 1) <= max_steps:
             self._compare(rung)
             last = horizon(rung + 2) > max_steps
-            ripe = horizon(rung) >= _LEAST_LOOK and min(self._since.values(), default=rung) < rung
-            if (last or ripe) and (memory := self._conclusion(rung, last)):
+            if (last or horizon(rung) >= _LEAST_LOOK) and (memory := self._conclusion(rung, last)):
                 return memory
+            if self.locked and not unlocked and horizon(rung) >= _LEAST_LOOK:
+                break
             rung += 1
         return None
 
     def _compare(self, rung: int) -> None:
         paths = self._paths
         pairs = _PAIRS if horizon(rung) < _FAR_BACK else _PAIRS_FAR_BACK
-        earlier = paths.advance(paths.start(pairs), -horizon(rung + 1), -horizon(rung))
-        later = paths.start(pairs)
+        earlier, later = self._head_start(pairs, rung), paths.start(pairs)
+        before = earlier.copy(), later.copy()
         changes = self._advance_counting(earlier, later, horizon(rung))
-        way = np.square(earlier[:, 0] - paths.chain.start) * (np.ptp(earlier, axis=1) == 0)
+        self.locked = locked_apart(before, (earlier, later))
+        way = np.square(later[:, 0] - paths.chain.start) * (np.ptp(later, axis=1) == 0)
         self._states, self._close = earlier, _close(earlier, later, _LEFT_OF_THE_WAY * way)
         left, right = (np.vstack([paths.values(ends), ends[self._read]]) for ends in (earlier, later))
         allowed = np.append(np.zeros(len(paths.measures)), _LEFT_OF_THE_WAY * way[self._read])
@@ -85,6 +95,14 @@ class MemorySearch:
         holds = {"read": settled, "all": settled and self._close.all(), "none": vanished(left, right)}
         self._since = {name: self._since.get(name, rung) for name, held in holds.items() if held}
         self._changes = np.where(self._close, self._changes, 0) + np.where(way > 0, _LEAST_CHANGES, changes)
+
+    def _head_start(self, pairs: int, rung: int) -> Array:
+        """Half the paths start a step earlier still, so that no period divides every head start."""
+        states, first = self._paths.start(pairs), -horizon(rung + 1)
+        if self._starts is not None:
+            states[0] = self._starts[np.arange(pairs) * len(self._starts) // pairs]
+        states[:, ::2] = self._paths.advance(states[:, ::2].copy(), first - 1, first)
+        return self._paths.advance(states, first, -horizon(rung))
 
     def _advance_counting(self, earlier: Array, later: Array, steps: int) -> Array:
         """Takes the pairs to step 0. Returns how often each coordinate was seen to change on the way."""
@@ -97,11 +115,14 @@ class MemorySearch:
         return changes
 
     def _conclusion(self, rung: int, last: bool) -> Memory | None:
-        since, quiet = self._since, self._changes < _LEAST_CHANGES
+        quiet = self._changes < _LEAST_CHANGES
         if self._read.any() and quiet[self._read].all() and not (self._model.deterministic or last):
             return None
-        rungs = [since["all"]] if "all" in since and (since["all"] < rung or last) else []
-        if "read" in since and since.get("none", rung) < rung and self._harmless(~self._close, range(rung)):
+        # One rung may agree by chance. But far back a second costs more than the levels that would mend that.
+        hasty = last or horizon(rung) >= _COSTLY_LOOK
+        since = {name: first for name, first in self._since.items() if first < rung or hasty}
+        rungs = [since["all"]] if "all" in since else []
+        if {"read", "none"} <= set(since) and self._harmless(~self._close, range(rung)):
             rungs.append(max(since["read"], since["none"] - _RUNGS_TO_VANISH))
         if not rungs:
             return None

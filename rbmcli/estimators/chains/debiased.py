@@ -12,20 +12,21 @@ import numpy as np
 from pydantic import Field
 
 from rbmcli.arrays import Array
-from rbmcli.errors import Unstable, listed
 from rbmcli.estimators.base import Estimates, Evidence, Request, Series
 from rbmcli.estimators.chains.at_step import BATCH_STEPS, PILOT
-from rbmcli.estimators.chains.contraction import MemorySearch
+from rbmcli.estimators.chains.coupling import independent_while_apart
 from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
-from rbmcli.estimators.chains.regimes import other_regime
+from rbmcli.estimators.chains.survey import Survey
 from rbmcli.estimators.chains.windows import StartSchedule, window_means
 from rbmcli.estimators.extrapolation import Level
+from rbmcli.estimators.rare_outcomes import known_tails
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.inputs.fields import Options, Whole
 from rbmcli.models.chains.base import ChainModel
 from rbmcli.models.chains.tails import Tail, final_slope
+from rbmcli.models.outskirts import RareValues
 
 # No sample gets this far, in any run that ends.
 _LEVELS = 40
@@ -33,11 +34,9 @@ _LEVELS = 40
 # fall only like a power, as a heavy-tailed queue drains, need it to fall slowly.
 _DECAY, _HEAVY_DECAY = 1.5, 1.25
 # Long windows are nearly normal, so fewer serve as the first samples once these would take about a second.
-_FEWEST_SAMPLES, _FIRST_EFFORT = 64, 2**28
+_FEWEST_SAMPLES, _FIRST_EFFORT = 32, 2**28
 # Windows enough to tell which of two estimates varies less, wherever the choice matters.
 _TRIAL_WINDOWS = 32
-# A path from a far start has this many memories, and at least so many steps, in which to come back.
-_MEMORIES_TO_RETURN, _STEPS_TO_RETURN = 64, 2**12
 
 
 class DebiasedOptions(Options):
@@ -95,7 +94,8 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
         schedule = self._schedule(int(found["rung"]))
         effort = schedule.cost(0) * chain.effort
         largest = lanes_at_once(chain, self.measures, min(max(int(BATCH_STEPS / effort), 16), 2**14))
-        settings = {**vars(schedule), "slopes": (found["balanced"] * self._slopes).tolist()}
+        slopes, modes = found["balanced"] * self._slopes, found["modes"].astype(int)
+        settings = {**vars(schedule), "slopes": slopes.tolist(), "modes": modes.tolist()}
         return Series(MAIN, min(largest, self.first_samples), largest, settings)
 
     def plan(self, evidence: Evidence, samples: int | None, stream: Stream) -> list[Request]:
@@ -105,16 +105,17 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
         effort = self._schedule(series.settings["rung"]).cost(0) * self.model.chain(self.time).effort
         return [Request(series, int(np.clip(_FIRST_EFFORT / effort, _FEWEST_SAMPLES, self.first_samples)))]
 
-    def _paths(self, balanced: bool, stream: Stream) -> ChainPaths:
+    def _paths(self, stream: Stream, balanced: bool = False, modes: Sequence[int] = ()) -> ChainPaths:
         balance = self.model.balance() if balanced else None
-        return ChainPaths(balance.chain if balance else self.model.chain(self.time), self.measures, stream)
+        chain = balance.chain if balance else self.model.chain(self.time)
+        return ChainPaths(independent_while_apart(chain, modes), self.measures, stream)
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         if series.name == PILOT.name:
             return self._survey(stream)
         settings = series.settings
         schedule, slopes = StartSchedule(settings["rung"], settings["decay"]), np.array(settings["slopes"])
-        paths = self._paths(balanced := bool(slopes.any()), stream)
+        paths = self._paths(stream, balanced := bool(slopes.any()), settings["modes"])
         keys, luck = paths.keys(size), 1 - paths.generator.random(size)
         values, previous = np.zeros((2, len(self.measures), size))
         powers = np.zeros((3, _LEVELS, len(self.measures)))
@@ -131,29 +132,15 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
         return Summary(size, paths.cost, {"values": Moments.of(values)}, {"powers": powers})
 
     def _survey(self, stream: Stream) -> Summary:
-        paths = self._paths(False, stream)
-        if (memory := MemorySearch(paths, self.model).run(self.options.max_steps)) is None:
-            raise Unstable(
-                f"after {self.options.max_steps:,} steps the chain still depends on its start, "
-                "so it has no steady state that debiased can reach",
-                "Set `time` to a step, or raise `estimators.debiased.max_steps` if it is only slow",
-                ("model",),
-            )
-        schedule, level = self._schedule(memory.rung), None
-        if self.model.opaque and len(memory.states) == 1:
-            steps = max(_MEMORIES_TO_RETURN * schedule.back(0), _STEPS_TO_RETURN)
-            level = other_regime(paths, memory.states, min(steps, self.options.max_steps))
-        balanced, cost = self._worth_balancing(schedule, stream.child("balance"))
-        regimes = [] if level is None else [level]
-        found = {"rung": memory.rung, "stuck": memory.stuck, "balanced": balanced, "regime": regimes}
-        totals = {name: np.array(value, dtype=float) for name, value in found.items()}
-        return Summary(1, paths.cost + cost, totals=totals)
+        survey = Survey.of(paths := self._paths(stream), self.model, self.options.max_steps)
+        balanced, cost = self._worth_balancing(self._schedule(int(survey.rung)), stream.child("balance"))
+        return Summary(1, paths.cost + cost, totals={**vars(survey), "balanced": 1.0 * balanced})
 
     def _worth_balancing(self, schedule: StartSchedule, stream: Stream) -> tuple[Array, int]:
         """The rows that need the control or vary less with it, and the cost of finding out."""
         if not self._slopes.any():
             return self._slopes, 0
-        paths = self._paths(True, stream)
+        paths = self._paths(stream, balanced=True)
         means, control = window_means(paths, schedule, 0, paths.keys(_TRIAL_WINDOWS), balanced=True)
         steadier = (means + self._slopes[:, None] * control).var(axis=1) < means.var(axis=1)
         return steadier | self._too_heavy(self.model.tail(self.time)), _TRIAL_WINDOWS * schedule.cost(0)
@@ -161,13 +148,15 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
     def combine(self, evidence: Evidence) -> Estimates | None:
         if (estimates := super().combine(evidence)) is None:
             return None
-        schedule = self._schedule(int(evidence[PILOT.name].totals["rung"]))
-        doubt = _doubt(evidence[PILOT.name])
+        survey, rows = Survey.read(evidence[PILOT.name]), np.flatnonzero(~self.measures.constants)
+        schedule = self._schedule(int(survey.rung))
+        estimates = replace(estimates, looks=estimates.samples * schedule.memories)
+        shocks = known_tails(RareValues(rows, survey.outliers[rows], survey.chances), estimates)
         return replace(
             estimates,
             certain=self.model.deterministic,
-            looks=estimates.samples * schedule.memories,
-            doubts=dict.fromkeys(np.flatnonzero(~self.measures.constants).tolist(), doubt) if doubt else {},
+            tails=estimates.tails and estimates.tails.widest(shocks),
+            doubts=dict.fromkeys(rows.tolist(), survey.doubt) if survey.doubt else {},
             tables={"levels": self._level_rows(schedule, evidence[MAIN].totals["powers"])},
             notes=(f"The chain forgets its start in about {schedule.back(0):,} steps.",),
         )
@@ -180,18 +169,3 @@ class Debiased(SampleMean[ChainModel, DebiasedOptions]):
                 level = Level(count, part.mean, part.variance, schedule.cost(number))
                 rows += level.rows(number, self.measures.names)
         return rows
-
-
-def _doubt(pilot: Summary) -> str:
-    """Why the chain's long run may hold a regime that no path has reached, if it may."""
-    if len(level := pilot.totals["regime"]):
-        return (
-            f"the chain also settles near y = {level[0]:.3g} when it starts there, and no path was seen to "
-            "cross between the two. Set `time` to the number of steps that you care about"
-        )
-    if names := [f"y{row + 1}" for row in np.flatnonzero(pilot.totals["stuck"])]:
-        return (
-            f"{listed(names, 3)} never changed in {pilot.cost:.0e} steps, though a change would last and "
-            "would matter. Move a constant into `params`, or set `time` to a number of steps"
-        )
-    return ""

@@ -14,19 +14,18 @@ from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
 from rbmcli.formula.measures import Measures
 from rbmcli.formula.shapes import follows_path
-from rbmcli.formula.tree import JUMPS, calls
 from rbmcli.models.base import STEADY, Model
 from rbmcli.models.chains.tails import Tail, outskirts
-from rbmcli.models.outskirts import RareValues, curved_rows
+from rbmcli.models.outskirts import RareValues, curved_rows, is_kinked
 
 MOST_STEPS = 10**8
 NEARLY_ONE = 1 - 1e-12
 """A load or a persistence from here up counts as 1, since 0.1 * 3 / 0.3 may round to either side of it."""
 
 _QUICK_EFFORT = 32
-_KINKS = (*JUMPS, "pos", "abs", "max", "min")
-# A trial of a few milliseconds shows where the state usually is.
-_TRIAL_PATHS, _TRIAL_STEPS = 1024, 512
+# A trial of some milliseconds shows where the state usually is. With fewer steps, it takes more paths.
+_TRIAL_PATHS, _TRIAL_STEPS = 1024, 256
+_FEWEST_TRIAL_PATHS, _TRIAL_NUMBERS = 128, 2**20
 
 Advance = Callable[[Array, int, int, Array, Array | None, Array | None], None]
 """`advance(states, first, steps, keys, points, trace)` takes `states`, of shape (rows, lanes), in place
@@ -103,6 +102,10 @@ class ChainModel(Model):
         """What is known of the state's tail at `time`."""
         return Tail()
 
+    def rival_starts(self) -> Array | None:
+        """Values of a scalar state that may matter in the long run, however seldom a path gets to them."""
+        return None
+
     def balance(self) -> Balance | None:
         """For a steady state with a heavy tail, where the model has one."""
         return None
@@ -112,20 +115,37 @@ class ChainModel(Model):
         return np.array([tails[row.time or time].moments_end(row.formula) for row in measures.rows])
 
     def rare_values(self, measures: Measures, time: float) -> RareValues | None:
-        """Beyond a jump or a kink, a measure may hold values that its usual ones give no hint of."""
-        if not (rows := [row for row in curved_rows(measures) if calls(measures.rows[row].formula, _KINKS)]):
+        """From a trial. Past a jump or a kink a measure may hold values that its usual ones give no hint of,
+        and a user's step may hold a shock that is too rare for the first few hundred samples."""
+        kinked = [row for row in curved_rows(measures) if is_kinked(measures.rows[row].formula)]
+        shockable = self._open_ended_rows(measures) if self.opaque and time <= _TRIAL_STEPS else []
+        if not kinked and not shockable:
             return None
         try:
-            states = self._trial(time)
-        except SpecError:  # The run itself reports a fault that a whole path can meet.
+            states = self._trial(time, len(measures))
+            values = measures.select(shockable).evaluate(states)
+        except SpecError:  # The run itself reports a fault that it meets.
             return None
-        return outskirts(states, self.tail(time), measures.select(rows)).rare_values(measures, rows)
+        far = outskirts(states[:, : 4 * _TRIAL_PATHS], self.tail(time), measures.select(kinked))
+        beyond = far.rare_values(measures, kinked)
+        return RareValues.among(np.array(shockable), values).joined(beyond) if shockable else beyond
 
-    def _trial(self, time: float) -> Array:
+    @staticmethod
+    def _open_ended_rows(measures: Measures) -> list[int]:
+        """Those that read the state at the last time, and are not probabilities."""
+        last = max(measures.times, default=None)
+        return [
+            index
+            for index, row in enumerate(measures.rows)
+            if row.time == last and not measures.probabilities[index] and not follows_path(row.formula)
+        ]
+
+    def _trial(self, time: float, rows: int) -> Array:
         """Independent states after the last steps before `time`, from fixed inputs."""
         chain, end = self.chain(time), 0 if time == STEADY else self.steps(time)
-        shrink = math.sqrt(slowness(chain))
-        lanes, steps = int(_TRIAL_PATHS / shrink) + 64, min(int(_TRIAL_STEPS / shrink) + 1, end or MOST_STEPS)
+        steps = min(end or MOST_STEPS, _TRIAL_STEPS)
+        lanes = min(_TRIAL_PATHS * _TRIAL_STEPS // steps, _TRIAL_NUMBERS // (len(chain.start) + rows))
+        lanes = max(int(lanes / slowness(chain)), _FEWEST_TRIAL_PATHS)
         states = np.repeat(chain.start[:, None], lanes, axis=1)
         chain.advance(states, end - steps, steps, np.random.PCG64(0).random_raw(lanes), None, None)
         return states[: self.dimension]

@@ -23,6 +23,8 @@ from rbmcli.models.outskirts import RareValues
 
 _ROW_SUM_TOLERANCE = 1e-6
 _ROUNDING = 1e-14
+# A state may be a trap if the bound on its long-run chance stays within this share of the largest.
+_WEIGHTY = 0.01
 
 
 class Markov(ScalarChainModel):
@@ -87,6 +89,10 @@ class Markov(ScalarChainModel):
             found = measures.select(rows[times == when]).evaluate(self.states()[:, bounds > 0])
             values[places], chances[places] = _with_tail_chances(found, bounds[bounds > 0])
         return RareValues(rows, values, chances, complete=True) if len(rows) else None
+
+    def rival_starts(self) -> Array:
+        [bounds] = chance_bounds(self.matrix(), self.classes, [STEADY])
+        return self.states()[0, bounds >= _WEIGHTY * bounds.max()]
 
     def law(self, time: float) -> Array:
         """The chance of each state at `time`."""

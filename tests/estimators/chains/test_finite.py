@@ -105,5 +105,3 @@ def test_a_cycle_is_certain_at_a_step_but_not_in_steady_state():
     rows = run(CHAINS["cycle"], time=7)
     assert rows[["estimate", "status"]].to_numpy().tolist() == [[3, "ok"]]
     assert_agrees(run(CHAINS["cycle"]), 3)
-    with pytest.raises(rbmcli.SpecError):
-        run(CHAINS["cycle"], estimators="debiased")

@@ -27,14 +27,16 @@ start = (0.0, 0.0)
 def step(y, t, rng, keep, wobble, flip, tick, threshold, weight):
     level = keep * y[1] + (1 - keep) + wobble * rng.normal() + tick
     if rng.random() < flip:
-        level = 1.0 * (rng.random() < 0.5)
+        level = 1 - level
     push = level if threshold == 0 else 1.0 * (level > threshold)
     return (10 + weight * push + rng.normal(), level)
 """
 SCALAR = """
 start = 1.0
 
-def step(y, t, rng, noise):
+def step(y, t, rng, noise, shock=0.0):
+    if shock > 0:
+        return 1 + noise * rng.normal() + (rng.random() < shock) / shock
     if noise > 0:
         return y + 0.1 * (y - y**3) + noise * rng.normal()
     u = rng.random()
@@ -77,6 +79,20 @@ def test_a_rare_costly_state_of_a_users_chain(estimator, write):
         model, measures=COST, time=time, estimators=estimator, samples=1000 if estimator == "mc" else 24
     )
     assert rows["ci_low"][0] < 12.15 < rows["ci_high"][0]
+
+
+@pytest.mark.parametrize(("time", "chance"), [(2, 2e-4), ("steady", 3e-5)])
+def test_a_rare_shock_inside_a_users_step(time, chance, write):
+    model = {"kind": "custom", "file": write("scalar.py", SCALAR), "params": {"noise": 0.1, "shock": chance}}
+    rows = run(model, time=time, samples=64)
+    assert rows["ci_low"][0] < 2 < rows["ci_high"][0]
+
+
+def test_debiased_is_not_misled_by_a_trap_or_a_period():
+    trap = [[0.5, 0.5 - 1e-9, 1e-9], [0.5, 0.5, 0], [1e-9, 0, 1 - 1e-9]]
+    for matrix in (trap, np.roll(np.eye(3), 1, axis=1).tolist()):
+        with pytest.raises(Unstable):
+            run({"kind": "markov", "transition": matrix}, estimators={"debiased": {"max_steps": 4200}})
 
 
 def test_a_state_that_is_too_rare_to_matter_costs_nothing():
@@ -183,7 +199,7 @@ def test_a_load_of_one_is_unstable_however_it_rounds(model):
     [
         ({"keep": 0.9995, "wobble": 0.002}, 11),
         ({"keep": 0.9995, "threshold": 0.95}, 11),
-        ({"flip": 5e-4}, 10.5),
+        ({"flip": 1e-3}, 10.5),
     ],
     ids=["a slow level", "a level that acts past a threshold", "a rare switch"],
 )

@@ -102,7 +102,9 @@ def test_debiased_is_the_default_elsewhere(model):
 def test_debiasing_removes_the_bias_of_too_short_a_start():
     method = load({"model": queue(exponential(0.6)), "estimators": "debiased"}).tasks[0].estimator()
     ladder, size = StartSchedule(rung=0, decay=1.25), 200_000
-    summary = method.simulate(Series(MAIN, 1, 1, {**vars(ladder), "slopes": [0.0]}), size, Stream((1,)))
+    summary = method.simulate(
+        Series(MAIN, 1, 1, {**vars(ladder), "slopes": [0.0], "modes": []}), size, Stream((1,))
+    )
     values, undebiased = summary.moments["values"], summary.totals["powers"][1, 0, 0] / size
     error = np.sqrt(values.variance[0] / size)
     assert abs(values.mean[0] - 0.9) < 4 * error < 0.9 - undebiased
