@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint versions schema bench coverage exactness networks reproduce reproduce-quick
+.PHONY: run test lint docs versions schema bench coverage exactness networks reproduce reproduce-quick
 
 run: .venv/.base  ## The headline experiment, a sweep over dimensions, and their report
 	$(BIN)/rbm run configs/symmetric_d200.yaml
@@ -17,6 +17,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
+
+docs: .venv/.docs  ## The manual as a site, in build/site. A broken link, anchor or formula fails it
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 versions: .venv/.dev  ## The tests on the lowest versions allowed, and on the newest Python. SHORT=1 runs a few
 	bash tests/versions.sh $(if $(SHORT),--short)
@@ -55,4 +58,8 @@ $(BIN)/python:
 
 .venv/.bench: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable '.[bench]'
+	@touch .venv/.base $@
+
+.venv/.docs: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[docs]'
 	@touch .venv/.base $@
