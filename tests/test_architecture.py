@@ -11,7 +11,7 @@ from tests.support import ROOT
 # A layer may import itself and those before it.
 LAYERS = [
     "version", "arrays", "errors", "limits", "kernels", "formula", "inputs", "models", "estimators", "plugin",
-    "registry", "spec", "results", "runner", "search", "report", "cli", "__main__", "__init__",
+    "registry", "spec", "results", "runner", "search", "report", "api", "cli", "__main__", "__init__",
 ]  # fmt: skip
 SOURCES = sorted((ROOT / "rbmcli").rglob("*.py"))
 

@@ -13,6 +13,7 @@ import threading
 
 import pytest
 
+import rbmcli
 from rbmcli.errors import RunError
 from rbmcli.runner import cluster, remote
 from rbmcli.runner.executors import open_executor
@@ -100,6 +101,23 @@ def test_files_travel_with_the_work_once_and_give_the_local_digits(dask, rbm, wr
 
     failing = rbm("run", "markov.yaml", "--set", "measures=log(y - 1)", "--scheduler", dask.address)
     assert (failing.status, "measures: 'log(y - 1)' is -inf" in failing.stderr) == (2, True)
+
+
+def test_a_user_s_client_gives_the_local_digits_and_is_left_open_and_empty(dask):
+    dask.worker()
+    model, keys = (
+        rbmcli.Markov([[0.5, 0.5], [0.25, 0.75]]),
+        {"estimators": "cftp", "samples": 3000, "seed": 1},
+    )
+    local = rbmcli.simulate(model, **keys).estimates["estimate"]
+    with distributed.Client(dask.address, set_as_default=False) as client:
+        for _ in range(2):
+            assert rbmcli.simulate(model, client=client, **keys).estimates["estimate"].equals(local)
+        wait_until(lambda: not any(client.has_what().values()), dask.scheduler)
+        assert client.submit(abs, -1).result() == 1
+    for unfit, message in ((client, "not connected"), (3, "int cannot be used")):
+        with pytest.raises(rbmcli.SpecError, match=message):
+            rbmcli.simulate(model, client=unfit, **keys)
 
 
 def test_workers_may_die_and_join_late(expected, dask, start, tmp_path):

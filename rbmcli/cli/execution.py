@@ -13,11 +13,11 @@ import pandas as pd
 import typer
 
 from rbmcli.cli.options import Format
-from rbmcli.cli.progress import progress_bar
 from rbmcli.cli.streams import use_utf_8
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.report.console import show_results
 from rbmcli.report.decisions import sentences
+from rbmcli.report.progress import progress_bar
 from rbmcli.report.text import printable
 from rbmcli.results.csv_format import to_csv
 from rbmcli.results.folders import results_folder

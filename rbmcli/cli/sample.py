@@ -26,7 +26,7 @@ def sample(
     fresh: Annotated[bool, typer.Option("--fresh", help="Discard unfinished draws and start again.")] = False,
 ) -> None:
     """Write draws of the state to a file, or paths if `time` is a list."""
-    from rbmcli.cli.progress import progress_bar
+    from rbmcli.report.progress import progress_bar
     from rbmcli.runner.executors import open_executor
     from rbmcli.runner.experiment import warn_of_models
     from rbmcli.runner.sampling import sample_to_file, sampling_task
@@ -40,9 +40,7 @@ def sample(
     what = "paths" if sampling.times else "draws"
     summary = f"{sampling.drawn:,} {what} by {task.estimator_name}, with seed {sampling.seed}, are in {to}"
     print(printable(summary), file=sys.stderr)
-    if sampling.approximate:
-        _log.warning("The draws of %s follow the model's law only approximately.", task.estimator_name)
-    for shortfall in sampling.shortfalls():
-        _log.warning("%s", shortfall)
+    for warning in sampling.warnings():
+        _log.warning("%s", warning)
     if sampling.shortfalls():
         raise typer.Exit(3)

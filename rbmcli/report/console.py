@@ -14,8 +14,8 @@ from rbmcli.results.tables import Results
 _LEAST_TEXT_WIDTH = 12
 
 
-def show_results(results: Results, with_levels: bool = False) -> None:
-    out = console()
+def show_results(results: Results, with_levels: bool = False, out: Console | None = None) -> None:
+    out = out or console()
     out.print(printable(f"{results.name}: {summaries.headline(results)}"), style="bold")
     room = Room(measures=32, rows=100, scenarios=max((out.width - 12) // 17, 2))
     for index, listing in enumerate(listings(results, comparisons.by_task(results), room, with_levels)):

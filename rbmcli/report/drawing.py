@@ -90,10 +90,15 @@ def add_legend(figure: Figure) -> None:
         )
 
 
-def render(figure: Figure, suffix: str) -> bytes:
+def finish(figure: Figure) -> None:
+    """Label the ticks, once everything is drawn."""
     for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
         if axis.get_scale() != "linear":
             _plain_log_ticks(axis)
+
+
+def render(figure: Figure, suffix: str) -> bytes:
+    finish(figure)
     buffer = io.BytesIO()
     metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(suffix)
     figure.savefig(buffer, format=suffix, metadata=metadata)

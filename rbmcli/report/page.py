@@ -6,33 +6,24 @@ import base64
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jinja2
 import yaml
 
 from rbmcli.report import comparisons, decisions, drawing, summaries
 from rbmcli.report.contents import listings
+from rbmcli.report.markup import TEMPLATES
 from rbmcli.report.plots import Plot, plots
 from rbmcli.report.summaries import Room
-from rbmcli.report.text import is_text, number
 from rbmcli.results.tables import Results
 from rbmcli.version import VERSION
 
 _ROOM = Room(measures=400, rows=400, scenarios=5)
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("rbmcli.report", "templates"),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_TEMPLATES.globals.update(number=number, is_text=is_text)
 
 
 def render_page(experiments: Sequence[Results], keep: Callable[[Results, Plot], None]) -> str:
     """`keep` is given each plot, so that it can also be saved on its own."""
     with drawing.styled():
         sections = [_section(results, keep) for results in experiments]
-    return _TEMPLATES.get_template("report.html.jinja").render(sections=sections, version=VERSION)
+    return TEMPLATES.get_template("report.html.jinja").render(sections=sections, version=VERSION)
 
 
 def _section(results: Results, keep: Callable[[Results, Plot], None]) -> dict[str, Any]:

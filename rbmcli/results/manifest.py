@@ -90,7 +90,9 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
 
 def _check_shape(manifest: dict[str, Any]) -> None:
     int(manifest["seed"])
-    lists = [manifest.get(key, []) for key in ("tables", "notes", "warnings", "input_notes")]
+    lists = [
+        manifest.get(key, []) for key in ("tables", "notes", "warnings", "input_notes", "model_warnings")
+    ]
     lists += {**manifest.get("text_columns", {})}.values()
     mappings = [manifest[key] for key in ("spec", "tasks")]
     if not all(isinstance(part, dict) for part in mappings) or not all(isinstance(p, list) for p in lists):

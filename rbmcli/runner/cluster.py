@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import hashlib
 import logging
 import pickle
 import queue
@@ -82,10 +81,15 @@ class Cluster:
             threading.Thread(target=loop, name="rbm-cluster", daemon=True).start()
 
     def close(self) -> None:
+        """Withdraws all our work from the cluster. The client stays open."""
         self._closed.set()
         self._answered.put(None)
-        with contextlib.suppress(Exception):
-            self._client.close(timeout=2)
+        with self._lock:
+            waiting, self._sent = list(self._sent), {}
+        for sent in (*waiting, *(parcel for parcels in self._parcels.values() for parcel in parcels)):
+            with contextlib.suppress(Exception):
+                sent.release()
+        self._parcel.cache_clear()
 
     def submit(
         self, work: Work[T], estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable[[], bool]
@@ -111,7 +115,7 @@ class Cluster:
 
     def _send_parcel(self, content: bytes) -> Any:
         # As a task, which the scheduler keeps. Scattered data would die with the worker that held it.
-        return self._submit(bytes, content, key=f"parcel-{hashlib.sha256(content).hexdigest()[:32]}")
+        return self._submit(bytes, content, key=f"parcel-{uuid.uuid4().hex}")
 
     def _submit(self, function: Callable[..., Any], *arguments: Any, key: str) -> Any:
         try:
@@ -201,10 +205,33 @@ def _not_installed(error: ImportError) -> RunError:
 
 
 @contextlib.contextmanager
-def open_cluster(address: str) -> Iterator[Cluster]:
-    with _quiet_dask(), contextlib.closing(Cluster(_connect(address), address)) as cluster:
+def open_cluster(scheduler: Any) -> Iterator[Cluster]:
+    """From an address, or from a user's client, which is theirs to close."""
+    with _quiet_dask(), contextlib.ExitStack() as stack:
+        if isinstance(scheduler, str):
+            client, address = _connect(scheduler), scheduler
+            stack.callback(_disconnect, client)
+        else:
+            client, address = scheduler, _address_of(scheduler)
+        cluster = stack.enter_context(contextlib.closing(Cluster(client, address)))
         cluster.start()
         yield cluster
+
+
+def _address_of(client: Any) -> str:
+    from distributed import Client
+
+    if not isinstance(client, Client) or client.asynchronous:
+        remedy = "Give a distributed.Client that is not asynchronous, or a scheduler's address"
+        raise SpecError(f"this {type(client).__name__} cannot be used", remedy, ("client",))
+    if client.status != "running" or client.scheduler is None:
+        raise SpecError("this client is not connected", "Open a new one", ("client",))
+    return str(client.scheduler.address)
+
+
+def _disconnect(client: Any) -> None:
+    with contextlib.suppress(Exception):
+        client.close(timeout=2)
 
 
 def _connect(address: str) -> Any:

@@ -33,7 +33,8 @@ def usable_cores() -> int:
 
 
 @contextlib.contextmanager
-def open_executor(workers: int | None, scheduler: str | None = None) -> Iterator[Executor]:
+def open_executor(workers: int | None, scheduler: Any = None) -> Iterator[Executor]:
+    """Threads, unless `scheduler` is a Dask scheduler's address or a client of one."""
     # BLAS's own threads would compete with ours, and their number can change the last digits.
     with threadpool_limits(1, "blas"), contextlib.ExitStack() as stack:
         if scheduler is None:

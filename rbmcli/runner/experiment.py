@@ -30,11 +30,13 @@ def draw_seed() -> int:
     return secrets.randbelow(10**12)
 
 
-def warn_of_models(tasks: Iterable[Task]) -> None:
-    """Log what looks like a mistake in the tasks' models, each thing once."""
+def warn_of_models(tasks: Iterable[Task]) -> list[str]:
+    """Log and return what looks like a mistake in the tasks' models, each thing once."""
     cases = (case for task in {task.question.digest: task for task in tasks}.values() for case in task.cases)
-    for warning in dict.fromkeys(warning for case in cases for warning in case.model.warnings()):
+    warnings = list(dict.fromkeys(warning for case in cases for warning in case.model.warnings()))
+    for warning in warnings:
         _log.warning("%s", warning)
+    return warnings
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ def open_run(
     experiment: Experiment, executor: Executor, out: Path | None, fresh: bool, command: str | None
 ) -> Iterator[Run]:
     """Locks the folder, settles the seed and records the spec. Ctrl-C is held back until the block ends."""
+    doubts = warn_of_models(experiment.tasks)
     with contextlib.ExitStack() as stack:
         store = (
             None if out is None else stack.enter_context(Store.open(results_folder(out, experiment), fresh))
@@ -67,7 +70,7 @@ def open_run(
         candidates = (experiment.seed, store.recorded_seed() if store else None, draw_seed())
         seed = next(seed for seed in candidates if seed is not None)
         ids = [task.id(seed) for task in experiment.tasks]
-        manifest, journal = build_manifest(experiment, seed, ids, command), None
+        manifest, journal = build_manifest(experiment, seed, ids, command) | {"model_warnings": doubts}, None
         if store:
             store.begin(manifest)
             journal = stack.enter_context(contextlib.closing(Journal(store.journal_path)))
@@ -86,7 +89,6 @@ def run_experiment(
     report: Callable[[Progress], None] = lambda progress: None,
 ) -> Results:
     """Run or resume it. However the run ends, what it finished is exported; Ctrl-C is raised afterwards."""
-    warn_of_models(experiment.tasks)
     with open_run(experiment, executor, out, fresh, command) as run:
         dispatcher = run.dispatcher(experiment.tasks, range(1, experiment.replications + 1))
         try:

@@ -169,6 +169,10 @@ class Sampling:
             problems.append(f"{problem}. Raise it, or run the same command again to go on.")
         return problems
 
+    def warnings(self) -> list[str]:
+        inexact = f"The draws of {self.task.estimator_name} follow the model's law only approximately."
+        return [inexact] * self.approximate + self.shortfalls()
+
 
 def sample_to_file(
     task: Task, count: int, to: Path, executor: Executor, fresh: bool, report: Callable[[Progress], None]

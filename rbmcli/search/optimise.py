@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rbmcli.results.tables import Results, tabulate
 from rbmcli.runner.dispatch import Progress
-from rbmcli.runner.experiment import open_run, warn_of_models
+from rbmcli.runner.experiment import open_run
 from rbmcli.runner.work import Executor
 from rbmcli.search.conclusion import Conclusion
 from rbmcli.search.strategy import CLOSE_CALL, Search
@@ -34,7 +34,6 @@ def run_search(
     report: Callable[[Progress], None] = lambda progress: None,
 ) -> Results:
     """Run or resume it. The manifest's `search` says whether it `found` a plan and `finished`."""
-    warn_of_models(problem.experiment.tasks)
     with open_run(problem.experiment, executor, out, fresh, command) as run:
         conclusion = _conclude(Trials(problem, run, report))
         results = tabulate(
