@@ -126,7 +126,7 @@ def test_draws_are_the_command_s(rbm, write):
     draws = rbmcli.sample(model := rbmcli.SDE("-y", 1), 2000, time=1, seed=1)
     assert draws.equals(pd.read_parquet("draws.parquet"))
     assert draws["y1"].var() == pytest.approx((1 - np.exp(-2)) / 2, rel=4 * np.sqrt(2 / 2000))
-    paths = rbmcli.sample(model, 5, time=np.linspace(0.5, 2, 4))
+    paths = rbmcli.sample(rbmcli.Markov([[0.5, 0.5], [1, 0]]), 5, time=np.arange(1, 5))
     assert (list(paths), len(paths)) == (["path", "time", "y1"], 20)
     unseeded = rbmcli.sample(model, 5, time=1)
     assert unseeded.equals(rbmcli.sample(model, 5, time=1, seed=unseeded.attrs["seed"]))
