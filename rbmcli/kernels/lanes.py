@@ -207,3 +207,15 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, row, value), lower
+
+
+@intrinsic
+def load_splat(_: Any, array: Any, index: Any) -> Any:
+    """One float32 of a contiguous array in every lane, without the test for a negative index."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        place = builder.gep(data, [context.cast(builder, arguments[1], index, types.intp)])
+        return _as_vector(context, builder, builder.load(place), array.dtype, FLOATS)
+
+    return FLOATS(array, index), lower

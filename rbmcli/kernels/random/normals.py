@@ -26,7 +26,7 @@ SEED_WORDS = 32
 
 State = tuple[Lanes, Lanes, Lanes, Lanes]
 
-_ROOT_HALF_BITS, _MANTISSA_BITS = 0x3F3504F3, 0x007FFFFF
+_ROOT_HALF_BITS, _ONE_BITS, _EXPONENT_UNIT = 0x3F3504F3, 0x3F800000, 2**23
 # Least-squares fits at Chebyshev points to the sine and cosine of x pi / 2 on [-1, 1], good to 5e-8.
 _SINE = (1.57079629, -0.6459633583, 0.0796884748, -0.004672220265, 0.0001508171605)
 _COSINE = (0.9999999532, -1.233698208, 0.2536507096, -0.02081057138, 0.0008581625433)
@@ -57,14 +57,14 @@ def next_words(state: State) -> tuple[State, Lanes]:
 
 @lane_function
 def twice_exponential(words: Lanes) -> Lanes:
-    """`-2 log(u)`, by the series for the inverse hyperbolic tangent on a mantissa near 1."""
+    """`-2 log(u)`, by the series for the inverse hyperbolic tangent about the nearest power of 2."""
     uniform = fma(to_floats(bits_as_ints(words) & 0x7FFFFFFF), 2.0**-31, 2.0**-32)
-    bits = bits_as_ints(uniform) - _ROOT_HALF_BITS
-    mantissa = bits_as_floats((bits & _MANTISSA_BITS) + _ROOT_HALF_BITS)
-    z = (1.0 - mantissa) / (1.0 + mantissa)
+    exponent = (bits_as_ints(uniform) - _ROOT_HALF_BITS) & -_EXPONENT_UNIT
+    power = bits_as_floats(exponent + _ONE_BITS)
+    z = (power - uniform) / (power + uniform)
     q = z * z
     series = fma(fma(fma(q, 4 / 7, 4 / 5), q, 4 / 3), q, 4.0)
-    return fma(to_floats(bits >> 23), -2 * math.log(2), z * series)
+    return fma(to_floats(exponent), -2 * math.log(2) / _EXPONENT_UNIT, z * series)
 
 
 @lane_function
@@ -83,18 +83,25 @@ def on_circle(radius: Lanes, words: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @lane_function
-def start_normals(words: Array, out: Array, rows: int) -> None:
-    """The first half of the work on an even number of rows, which `finish_normals` completes in pairs.
-
-    Two short loops keep more work in flight than one long one, whose every step waits on the last.
-    """
+def _fill_words(words: Array, out: Array, rows: int) -> None:
+    """On its own, since the state takes half of the sixteen 256-bit registers."""
     state = load_state(words)
-    for row in range(0, rows, 2):
-        state, first = next_words(state)
-        state, second = next_words(state)
-        store(out, row, twice_exponential(first))
-        store(out, row + 1, bits_as_floats(second))
+    for row in range(rows):
+        state, bits = next_words(state)
+        store(out, row, bits_as_floats(bits))
     store_state(words, state)
+
+
+@lane_function
+def start_normals(words: Array, out: Array, rows: int) -> None:
+    """Most of the work on an even number of rows, which `finish_normals` completes in pairs.
+
+    Short loops keep more work in flight than one long one, whose every step waits on the last.
+    """
+    pairs = (rows + 1) >> 1
+    _fill_words(words, out, 2 * pairs)
+    for pair in range(pairs):
+        store(out, 2 * pair, twice_exponential(load(out, 2 * pair)))
 
 
 @lane_function
@@ -114,11 +121,9 @@ def fill_normals(words: Array, out: Array, rows: int) -> None:
 
 @lane_function
 def fill_twice_exponentials(words: Array, out: Array, rows: int) -> None:
-    state = load_state(words)
+    _fill_words(words, out, rows)
     for row in range(rows):
-        state, bits = next_words(state)
-        store(out, row, twice_exponential(bits))
-    store_state(words, state)
+        store(out, row, twice_exponential(load(out, row)))
 
 
 @lane_kernel

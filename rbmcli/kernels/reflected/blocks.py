@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.lanes import Lanes, fma, lane_function, load, splat
+from rbmcli.kernels.lanes import Lanes, fma, lane_function, load, load_splat, splat
 
 BLOCK = 4
 
@@ -45,16 +46,16 @@ def zero_sums() -> Sums:
 @lane_function
 def add_column(sums: Sums, values: Array, entry: int, x: Lanes) -> Sums:
     return (
-        fma(values[entry, 0], x, sums[0]),
-        fma(values[entry, 1], x, sums[1]),
-        fma(values[entry, 2], x, sums[2]),
-        fma(values[entry, 3], x, sums[3]),
+        fma(load_splat(values, BLOCK * entry), x, sums[0]),
+        fma(load_splat(values, BLOCK * entry + 1), x, sums[1]),
+        fma(load_splat(values, BLOCK * entry + 2), x, sums[2]),
+        fma(load_splat(values, BLOCK * entry + 3), x, sums[3]),
     )
 
 
 @lane_function
 def block_product(blocks: Blocks, block: int, x: Array) -> Sums:
     sums = zero_sums()
-    for entry in range(blocks.starts[block], blocks.starts[block + 1]):
+    for entry in range(blocks.starts[uint64(block)], blocks.starts[uint64(block + 1)]):
         sums = add_column(sums, blocks.values, entry, load(x, blocks.columns[entry]))
     return sums

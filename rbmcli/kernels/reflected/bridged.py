@@ -11,17 +11,31 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import fma, lane_function, lane_kernel, load, maximum, minimum, sqrt, store, where
 from rbmcli.kernels.random.normals import fill_normals, fill_twice_exponentials
 from rbmcli.kernels.reflected.increments import put_increment
+from rbmcli.kernels.reflected.near_rank_one import reflect_near_rank_one
 from rbmcli.kernels.reflected.rank_one import bridge_rank_one
 from rbmcli.kernels.reflected.reflection import reflect_triangular
 from rbmcli.kernels.reflected.step import Move, Scratch, Step
-from rbmcli.kernels.reflected.structure import Factor, Feedback, Pushes, RankOne, Triangular, by_structure
+from rbmcli.kernels.reflected.structure import (
+    Factor,
+    Feedback,
+    NearRankOne,
+    Pushes,
+    RankOne,
+    Triangular,
+    by_structure,
+)
 from rbmcli.kernels.reflected.sweeps import reflect_by_sweeps
 
 # Keeps a rounded exponential above zero, and with it the state, so that log(y) stays finite.
 _LEAST = 2.0**-26
 
 _reflect = by_structure(
-    {RankOne: bridge_rank_one, Triangular: reflect_triangular, Feedback: reflect_by_sweeps}
+    {
+        RankOne: bridge_rank_one,
+        Triangular: reflect_triangular,
+        Feedback: reflect_by_sweeps,
+        NearRankOne: reflect_near_rank_one,
+    }
 )
 
 

@@ -8,7 +8,7 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.jit import kernel
 from rbmcli.kernels.lanes import LANES
 from rbmcli.kernels.reflected.step import Move, Scratch
-from rbmcli.kernels.reflected.structure import Feedback
+from rbmcli.kernels.reflected.structure import Feedback, NearRankOne
 
 # It rarely runs, so it is kept out of its callers.
 _called = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -18,7 +18,7 @@ _PRECISION = 1e-11
 
 
 @_called
-def solve_directly(pushes: Feedback, move: Move, bridged: bool, scratch: Scratch) -> None:
+def solve_directly(pushes: Feedback | NearRankOne, move: Move, bridged: bool, scratch: Scratch) -> None:
     """Newton's method on each lane, in double precision, leaving the answer in `scratch.settled`.
 
     A push is convex and increasing in the others, so after one round the iterates rise to the solution.
@@ -65,7 +65,9 @@ def _resolve(move: Move, bridged: bool, i: int, lane: int, loss: float) -> tuple
 
 
 @_called
-def _fill_system(pushes: Feedback, slot: Array, slope: Array, residual: Array, system: Array) -> int:
+def _fill_system(
+    pushes: Feedback | NearRankOne, slot: Array, slope: Array, residual: Array, system: Array
+) -> int:
     """Returns its size. The right-hand side goes in the last column."""
     dim, size = pushes.dim, 0
     for i in range(dim):

@@ -6,13 +6,25 @@ for the reflection while they are in registers. It gives the general step's numb
 
 from __future__ import annotations
 
-from numba import uint64
-
 from rbmcli.arrays import Array
-from rbmcli.kernels.lanes import Lanes, fma, lane_function, load, maximum, minimum, splat, store, where
+from rbmcli.kernels.lanes import (
+    Lanes,
+    fma,
+    lane_function,
+    load,
+    load_splat,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 from rbmcli.kernels.random.normals import finish_normals, start_normals
 from rbmcli.kernels.reflected.step import Step
 from rbmcli.kernels.reflected.structure import Factor, RankOne
+
+# Normals are drawn this many rows at a time, which leaves the first-level cache to the two chains.
+_DRAWN_ROWS = 32
 
 Chains = tuple[Array, Array, bool]
 """The fine chain, the coarse chain, and whether there is one."""
@@ -22,12 +34,12 @@ Sums = tuple[Lanes, Lanes, Lanes]
 
 @lane_function
 def _add(chains: Chains, step: Step, scale: Lanes, i: int, normal: Lanes, sums: Sums) -> Sums:
-    increment = fma(scale, normal, step.drift[uint64(i)])
+    increment = fma(scale, normal, load_splat(step.drift, i))
     free = load(chains[0], i) + increment
     store(chains[0], i, free)
     if chains[2]:
         store(chains[1], i, load(chains[1], i) + increment)
-    return sums[0] + normal, where(free < 0, sums[1] + free, sums[1]), where(free < 0, sums[2] + 1, sums[2])
+    return sums[0] + normal, sums[1] + minimum(free, 0), sums[2] + where(free < 0, 1, 0)
 
 
 @lane_function
@@ -49,13 +61,15 @@ def fused_step(
     """
     dim, scale, weight = pushes.dim, splat(factor.diagonal[0]), pushes.weights[0]
     sums = splat(0), splat(0), splat(0)
-    start_normals(words, buffer, dim)
-    for row in range(0, dim - 1, 2):
-        even, odd = finish_normals(buffer, row)
-        sums = _add(chains, step, scale, row, even, sums)
-        sums = _add(chains, step, scale, row + 1, odd, sums)
-    if dim % 2:
-        sums = _add(chains, step, scale, dim - 1, finish_normals(buffer, dim - 1)[0], sums)
+    for first in range(0, dim, _DRAWN_ROWS):
+        rows = min(dim - first, _DRAWN_ROWS)
+        start_normals(words, buffer, rows)
+        for row in range(0, rows - 1, 2):
+            even, odd = finish_normals(buffer, row)
+            sums = _add(chains, step, scale, first + row, even, sums)
+            sums = _add(chains, step, scale, first + row + 1, odd, sums)
+        if rows % 2:
+            sums = _add(chains, step, scale, dim - 1, finish_normals(buffer, rows - 1)[0], sums)
     common = sums[0] * (factor.weights[0] * factor.loading[0])
     shift, gain = common - carried, weight * sums[2]
     loss = maximum((0 - weight * sums[1] - gain * shift) / (1 - gain), 0)

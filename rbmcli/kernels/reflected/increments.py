@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.lanes import Lanes, fma, lane_function, load, splat, store
+from rbmcli.kernels.lanes import Lanes, fma, lane_function, load, load_splat, splat, store
 from rbmcli.kernels.reflected.blocks import BLOCK, block_product
 from rbmcli.kernels.reflected.step import Step
 from rbmcli.kernels.reflected.structure import Factor
@@ -24,12 +24,14 @@ def put_increment(
     if factor.is_rank_one:
         common = splat(0)
         for i in range(len(first)):
-            common = fma(factor.weights[i], load(normals, i), common)
+            common = fma(load_splat(factor.weights, i), load(normals, i), common)
         for i in range(len(first)):
-            own = fma(factor.diagonal[i], load(normals, i), step.drift[i])
-            _put(first, adding, second, both, i, fma(factor.loading[i], common, own))
+            own = fma(load_splat(factor.diagonal, i), load(normals, i), load_splat(step.drift, i))
+            _put(first, adding, second, both, i, fma(load_splat(factor.loading, i), common, own))
         return
-    for row in range(0, len(first), BLOCK):
-        sums = block_product(factor.blocks, row // BLOCK, normals)
+    for block in range(len(factor.blocks.starts) - 1):
+        row, sums = BLOCK * block, block_product(factor.blocks, block, normals)
         for offset in range(BLOCK):
-            _put(first, adding, second, both, row + offset, sums[offset] + step.drift[row + offset])
+            _put(
+                first, adding, second, both, row + offset, sums[offset] + load_splat(step.drift, row + offset)
+            )

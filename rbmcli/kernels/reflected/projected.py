@@ -7,10 +7,19 @@ from rbmcli.kernels.lanes import any_lane, lane_kernel, splat
 from rbmcli.kernels.random.normals import fill_normals
 from rbmcli.kernels.reflected.fused import fused_step
 from rbmcli.kernels.reflected.increments import put_increment
+from rbmcli.kernels.reflected.near_rank_one import reflect_near_rank_one
 from rbmcli.kernels.reflected.rank_one import project_rank_one
 from rbmcli.kernels.reflected.reflection import reflect_triangular
 from rbmcli.kernels.reflected.step import Move, Scratch, Step
-from rbmcli.kernels.reflected.structure import Factor, Feedback, Pushes, RankOne, Triangular, by_structure
+from rbmcli.kernels.reflected.structure import (
+    Factor,
+    Feedback,
+    NearRankOne,
+    Pushes,
+    RankOne,
+    Triangular,
+    by_structure,
+)
 from rbmcli.kernels.reflected.sweeps import reflect_by_sweeps
 
 # A shortfall of up to this many slacks, a ten-thousandth of the noise, is settled with the next step.
@@ -22,7 +31,12 @@ def _reflect_rank_one(pushes: RankOne, move: Move, bridged: bool, step: Step, sc
 
 
 _reflect = by_structure(
-    {RankOne: _reflect_rank_one, Triangular: reflect_triangular, Feedback: reflect_by_sweeps}
+    {
+        RankOne: _reflect_rank_one,
+        Triangular: reflect_triangular,
+        Feedback: reflect_by_sweeps,
+        NearRankOne: reflect_near_rank_one,
+    }
 )
 
 

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import Lanes, any_lane, fma, lane_function, load, maximum, splat, sqrt, store, where
-from rbmcli.kernels.reflected.reflection import NOISE, excess, resolve
+from rbmcli.kernels.reflected.reflection import NOISE, TINY, excess, resolve
 from rbmcli.kernels.reflected.step import Move, Scratch, Step
 from rbmcli.kernels.reflected.structure import RankOne
 
-_TINY = 1e-30
 # Newton's method needs a handful; this only bounds the loop.
 _MOST_ROUNDS = 60
 
@@ -46,7 +45,7 @@ def bridge_rank_one(pushes: RankOne, move: Move, bridged: bool, step: Step, scra
             share, guess = pushes.shares[i], fma(load(scratch.slope, i), total, load(scratch.push, i))
             loss, idle = total - share * guess, move.idle[i]
             net = load(move.increment, i) - loss - idle
-            root = sqrt(fma(net, net, load(move.spread, i))) + _TINY
+            root = sqrt(fma(net, net, load(move.spread, i))) + TINY
             needed, settled = resolve(move, bridged, i, loss)
             store(scratch.settled, i, settled)
             moved = maximum(moved, excess(needed, guess, loss, step.slack[i]))

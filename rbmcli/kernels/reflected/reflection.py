@@ -17,12 +17,26 @@ from __future__ import annotations
 import math
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.lanes import Lanes, fma, lane_function, load, maximum, minimum, splat, sqrt, store, where
+from rbmcli.kernels.lanes import (
+    Lanes,
+    fma,
+    lane_function,
+    load,
+    load_splat,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    where,
+)
 from rbmcli.kernels.reflected.step import Move, Scratch, Step
 from rbmcli.kernels.reflected.structure import Feedback, Triangular
 
 NOISE = 2.0**-22
 """Two roundings: a change smaller than this share of a push is noise."""
+TINY = 1e-30
+"""Keeps a divisor above zero."""
 
 
 @lane_function
@@ -36,7 +50,7 @@ def resolve(move: Move, bridged: bool, i: int, loss: Lanes) -> tuple[Lanes, Lane
     state = load(move.state, i)
     if not bridged:
         return maximum(loss - state, 0), maximum(state - loss, 0)
-    centred, idle, spread = load(move.increment, i) - loss, move.idle[i], load(move.spread, i)
+    centred, idle, spread = load(move.increment, i) - loss, load_splat(move.idle, i), load(move.spread, i)
     net = centred - idle
     root = sqrt(fma(net, net, spread))
     # From the bridge's minimum to its end, and from its start to its maximum. This form never cancels.
@@ -44,7 +58,18 @@ def resolve(move: Move, bridged: bool, i: int, loss: Lanes) -> tuple[Lanes, Lane
     settled, upper = maximum(state + net, rise), move.upper[i]
     if upper < math.inf:
         settled = minimum(maximum(settled - maximum(state + rise - upper, 0), 0), upper)
-    return maximum(rise - state - centred, -idle), settled
+    return maximum(rise - state - centred, 0 - idle), settled
+
+
+@lane_function
+def push_slope(move: Move, bridged: bool, i: int, loss: Lanes, needed: Lanes) -> Lanes:
+    """The derivative in the loss of the push `needed` that `resolve` gave."""
+    if not bridged:
+        return where(needed > 0, 1, 0)
+    idle = load_splat(move.idle, i)
+    net = load(move.increment, i) - loss - idle
+    root = sqrt(fma(net, net, load(move.spread, i)))
+    return where(needed > 0 - idle, 0.5 - 0.5 * net / maximum(root, TINY), 0)
 
 
 @lane_function
@@ -64,8 +89,15 @@ def row_loss(pushes: Triangular | Feedback, row: int, push: Array) -> Lanes:
 
 def reflect_triangular(pushes: Triangular, move: Move, bridged: bool, step: Step, scratch: Scratch) -> None:
     """Upstream first, one pass is exact."""
+    needed, branches = splat(0), len(pushes.columns) > 0
     for row in range(pushes.dim):
         i = pushes.order[row]
-        needed, settled = resolve(move, bridged, i, row_loss(pushes, row, scratch.push))
-        store(scratch.push, i, needed)
+        loss = fma(
+            load_splat(pushes.from_last, row),
+            needed,
+            row_loss(pushes, row, scratch.push) if branches else splat(0),
+        )
+        needed, settled = resolve(move, bridged, i, loss)
+        if branches:
+            store(scratch.push, i, needed)
         store(move.state, i, settled)

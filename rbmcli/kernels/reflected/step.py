@@ -40,11 +40,15 @@ class Scratch(NamedTuple):
     settled: Array
     """The new state, if the pushes are final."""
     slope: Array
+    applied: Array
+    """The pushes whose effect is in `loss`."""
+    loss: Array
+    change: Array
     active: Array
     system: Array
     """For the direct solve, which rarely runs; untouched pages cost no memory."""
 
 
 def new_scratch(dim: int) -> Scratch:
-    normals, push, settled, slope = aligned_zeros(4, padded_rows(dim))
-    return Scratch(normals, push, settled, slope, np.zeros(dim + 1, np.uint32), np.empty((dim + 3, dim + 1)))
+    vectors = aligned_zeros(len(Scratch._fields) - 2, padded_rows(dim))
+    return Scratch._make([*vectors, np.zeros(dim + 1, np.uint32), np.empty((dim + 3, dim + 1))])

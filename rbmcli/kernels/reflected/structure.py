@@ -16,6 +16,8 @@ _INLINED = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
 _NEGLIGIBLE = 1e-9
 # Above this dimension, and with this share of its entries filled, a matrix is quicker in blocks of rows.
 _SMALL_DIMENSION, _DENSE_SHARE = 16, 1 / 6
+# A Perron root so many times the next eigenvalue is worth solving for apart. So many powers then find it.
+_DOMINANCE, _POWERS = 3, 20
 
 
 class Factor(NamedTuple):
@@ -47,6 +49,8 @@ class Triangular(NamedTuple):
 
     dim: int
     order: Array
+    from_last: Array
+    """Each row's entry for the row before it, kept apart because that push is still in a register."""
     starts: Array
     columns: Array
     values: Array
@@ -65,10 +69,27 @@ class Feedback(NamedTuple):
     """Past this many sweeps a direct solve is cheaper."""
 
 
-Pushes = RankOne | Triangular | Feedback
+class NearRankOne(NamedTuple):
+    """Dense pushes that are `outer(exposures, shares)` but for a small rest. It begins as `Feedback` does."""
+
+    dim: int
+    starts: Array
+    columns: Array
+    values: Array
+    rest: Blocks
+    """With every zero kept."""
+    most_sweeps: int
+    exposures: Array
+    """The largest is 1."""
+    shares: Array
+    leak: float
+    """The largest Euclidean length of a row of the rest."""
+
+
+Pushes = RankOne | Triangular | Feedback | NearRankOne
 """`I - R`: entry (i, j) is what coordinate i loses when face j pushes by one.
 
-The kernels are compiled apart for each of the three, so that a first run waits only for its own.
+The kernels are compiled apart for each class, so that a first run waits only for its own.
 """
 
 
@@ -157,10 +178,37 @@ def find_pushes(pushes: Array) -> Pushes:
         total = float(weights.sum(dtype=float))
         return RankOne(dim, shares, weights, total / max(1 - total, _NEGLIGIBLE))
     if (order := _topological_order(pushes)) is not None:
-        return Triangular(dim, order.astype(np.uint32), *_sparse_rows(pushes[order]))
+        rows, chained = pushes[order], (np.arange(1, dim), order[:-1])
+        from_last = floats(np.append(0, rows[chained]), dim)
+        rows[chained] = 0
+        return Triangular(dim, order.astype(np.uint32), from_last, *_sparse_rows(rows))
     dense = dim > _SMALL_DIMENSION and count > _DENSE_SHARE * dim * dim
+    sparse, most_sweeps = _sparse_rows(pushes), 200 + dim**3 // (count + dim)
+    if dense and (parts := _dominant_part(pushes)) is not None:
+        rest = pushes - np.outer(*parts)
+        exposures, shares = (floats(part, dim) for part in parts)
+        leak = float(np.linalg.norm(rest, axis=1).max())
+        blocks = to_blocks(rest, keep_zeros=True)
+        return NearRankOne(dim, *sparse, blocks, most_sweeps, exposures, shares, leak)
     blocks = to_blocks(pushes if dense else np.zeros((0, 0)), keep_zeros=True)
-    return Feedback(dim, *_sparse_rows(pushes), blocks, 200 + dim**3 // (count + dim))
+    return Feedback(dim, *sparse, blocks, most_sweeps)
+
+
+def _dominant_part(pushes: Array) -> tuple[Array, Array] | None:
+    """The Perron root's part `outer(u, v)`, with `max(u) = 1`, if every other eigenvalue is far smaller."""
+    right = left = np.ones(len(pushes))
+    with np.errstate(all="ignore"):
+        for _ in range(_POWERS):
+            right, left = pushes @ (right / right.max()), (left / left.max()) @ pushes
+        u, v = pushes @ right, left @ pushes
+        u, v = u / u.max(), v * u.max() / (left @ u)
+        probe, growths = np.cos(np.arange(len(u)) ** 2), []
+        for _ in range(_POWERS):
+            probe = pushes @ probe - u * (v @ probe)
+            growths.append(np.linalg.norm(probe))
+            probe /= growths[-1] or 1.0
+        second = np.exp(np.log(growths[_POWERS // 2 :]).mean())
+    return (u, v) if _DOMINANCE * second < u @ v < 1 else None
 
 
 def _sparse_rows(matrix: Array) -> tuple[Array, Array, Array]:

@@ -29,7 +29,7 @@ def with_radius(pushes, radius):
 def model(name, radius=0.6, seed=0):
     """A covariance, a reflection, and the structure that should be found in them."""
     rng = np.random.default_rng(seed)
-    dim = {"one": 1, "pair": 2, "dense": 21, "shuffled line": 19}.get(name, 7)
+    dim = {"one": 1, "pair": 2, "dense": 21, "two halves": 22, "shuffled line": 19}.get(name, 7)
     mixing = rng.normal(size=(dim, dim if name != "singular" else 3))
     covariance, loadings = mixing @ mixing.T / dim, rng.normal(size=dim)
     if name == "one":
@@ -48,12 +48,18 @@ def model(name, radius=0.6, seed=0):
         order = rng.permutation(dim)
         reflection = (np.eye(dim) - np.eye(dim, k=-1))[np.ix_(order, order)]
         return reflection + reflection.T, reflection, structure.Triangular, False
-    kind = structure.RankOne if name == "pair" else structure.Feedback
+    if name == "branching":
+        pushes = np.tril(rng.random((dim, dim)) * (rng.random((dim, dim)) < 0.6), -1) / 2
+        return covariance, np.eye(dim) - pushes[::-1, ::-1], structure.Triangular, False
+    if name == "two halves":
+        pushes = rng.random((dim, dim)) * np.kron([[1, 0.05], [0.05, 1]], np.ones((11, 11)))
+        return covariance, with_radius(pushes, radius), structure.Feedback, False
+    kind = {"pair": structure.RankOne, "dense": structure.NearRankOne}.get(name, structure.Feedback)
     return covariance, with_radius(rng.random((dim, dim)), radius), kind, name == "pair"
 
 
-NAMES = ["one", "pair", "symmetric", "rank one", "shuffled line", "sparse", "singular", "dense"]
-WITH_FEEDBACK = ["pair", "symmetric", "rank one", "sparse", "dense"]
+WITH_FEEDBACK = ["pair", "symmetric", "rank one", "sparse", "dense", "two halves"]
+NAMES = ["one", "shuffled line", "branching", "singular", *WITH_FEEDBACK]
 
 
 def dynamics_of(covariance, reflection, drift=None):
@@ -88,7 +94,9 @@ def test_structure_is_found_and_the_root_squares_to_the_covariance(name):
     covariance, reflection, kind, rank_one = model(name)
     _, dynamics = dynamics_of(covariance, reflection)
     assert (type(dynamics.pushes), dynamics.at_step(STEP)[0].is_rank_one) == (kind, rank_one)
-    assert kind is not structure.Feedback or bool(len(dynamics.pushes.blocks.values)) == (name == "dense")
+    assert kind is not structure.Feedback or bool(len(dynamics.pushes.blocks.values)) == (
+        name == "two halves"
+    )
     root = root_of(dynamics, STEP)
     np.testing.assert_allclose(root @ root.T, STEP * covariance, atol=1e-6)
 
