@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint docs versions schema bench coverage exactness networks reproduce reproduce-quick
+.PHONY: run test lint docs versions schema fingerprints bench coverage exactness networks reproduce reproduce-quick
 
 run: .venv/.base  ## The headline experiment, a sweep over dimensions, and their report
 	$(BIN)/rbm run configs/symmetric_d200.yaml
@@ -26,6 +26,9 @@ versions: .venv/.dev  ## The tests on the lowest versions allowed, and on the ne
 
 schema: .venv/.base  ## After changing a model's keys, an estimator's options or their docstrings
 	$(BIN)/rbm schema > docs/spec.schema.json
+
+fingerprints: .venv/.dev  ## After raising an estimator's version or changing a config. ONLY=tandem picks one
+	$(BIN)/python tests/fingerprints.py $(ONLY)
 
 bench: .venv/.bench  ## Run it on an idle machine. ONLY=kernels picks one benchmark
 	$(BIN)/python -m experiments.benchmarks $(ONLY)

@@ -5,19 +5,14 @@ import pickle
 import numpy as np
 import pytest
 
+from rbmcli.estimators.stream import Stream
 from rbmcli.registry import ESTIMATORS, MODELS
 from rbmcli.results.tables import ROW_COLUMNS, TASK_COLUMNS
 from rbmcli.runner.executors import open_executor
 from rbmcli.runner.experiment import run_experiment
 from rbmcli.spec.experiment import load
-from rbmcli.spec.overrides import Override
+from tests.fingerprints import CONFIGS, changed, fingerprints, quick, recorded, unrecorded
 from tests.support import ROOT
-
-CONFIGS = sorted((ROOT / "configs").glob("*.yaml"))
-
-
-def quick(config):
-    return load(config, [Override.parse(text) for text in ("samples=200", "seed=1", "replications=1")])
 
 
 def run(experiment, workers, out=None):
@@ -33,10 +28,28 @@ def test_the_configs_use_every_plugin():
     }
 
 
-@pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
-def test_rows_depend_on_the_spec_and_seed_alone(config, tmp_path, monkeypatch):
-    experiment = quick(config)
-    rows = run(experiment, 1, tmp_path)
+@pytest.fixture(scope="module", params=CONFIGS, ids=lambda path: path.stem)
+def stored(request, tmp_path_factory):
+    """A config, its quick experiment, the folder of its results, and their rows."""
+    experiment, out = quick(request.param), tmp_path_factory.mktemp("stored")
+    return request.param, experiment, out, run(experiment, 1, out)
+
+
+def test_batches_change_only_with_their_estimators_version(stored):
+    config, _, out, rows = stored
+    old, new = recorded(config), fingerprints(out, rows)
+    assert changed(old, new) == [], "Raise the `version` of these estimators, then run `make fingerprints`"
+    assert unrecorded(old, new) == [], f"Run `make fingerprints ONLY={config.stem}`"
+
+
+def test_other_random_numbers_under_the_same_version_are_noticed(tmp_path, monkeypatch):
+    config = ROOT / "configs" / "finite-chain.yaml"
+    monkeypatch.setattr(Stream, "generator", lambda self: np.random.default_rng(0))
+    assert changed(recorded(config), fingerprints(tmp_path, run(quick(config), 1, tmp_path)))
+
+
+def test_rows_depend_on_the_spec_and_seed_alone(stored, monkeypatch):
+    _, experiment, out, rows = stored
     assert [column for column in rows if column in (*TASK_COLUMNS, *ROW_COLUMNS)] == [
         *TASK_COLUMNS,
         *ROW_COLUMNS,
@@ -45,7 +58,7 @@ def test_rows_depend_on_the_spec_and_seed_alone(config, tmp_path, monkeypatch):
     assert np.isfinite(rows["estimate"]).all()
     assert not ((rows["ci_low"] > rows["estimate"]) | (rows["estimate"] > rows["ci_high"])).any()
     assert (rows["cost"] > 0).all()
-    assert rows.equals(run(experiment, 2, tmp_path))
+    assert rows.equals(run(experiment, 2, out))
 
     # More workers, a model that has travelled, and no known answer to read.
     travelled = pickle.loads(pickle.dumps(experiment))

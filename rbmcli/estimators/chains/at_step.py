@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -57,6 +57,29 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
     def survey(self, paths: ChainPaths) -> Array:
         """What the pilot finds, in a method that asks for one."""
         raise NotImplementedError
+
+    def pairs_with(self, other: Self) -> bool:
+        """The layout of a batch's inputs follows from the number of steps."""
+        return super().pairs_with(other) and self.steps == other.steps
+
+    def share_pilot(self, evidence: Evidence, team: Sequence[Evidence]) -> Evidence:
+        """One set of variances gives every member the same schedule, and so the same inputs."""
+        if PILOT.name not in evidence:
+            return evidence
+        found = [each[PILOT.name].totals["variances"] for each in team]
+        # Members may differ in their rows, as those of quantiles do, so each is blended on its own.
+        shared = np.mean([self.blended(each) for each in found], axis=0)
+        own = evidence[PILOT.name]
+        return {**evidence, PILOT.name: replace(own, totals={**own.totals, "shared": shared})}
+
+    def blended(self, variances: Array) -> Array:
+        """The one row of a pilot's findings that the work is planned from."""
+        raise NotImplementedError
+
+    def planning_variances(self, evidence: Evidence) -> Array:
+        """The team's blended row, or else this model's own."""
+        found = evidence[PILOT.name].totals
+        return found["shared"].copy() if "shared" in found else self.blended(found["variances"])
 
     def settings(self, evidence: Evidence) -> dict[str, Any]:
         """What `sample` needs to know of the pilot's findings."""

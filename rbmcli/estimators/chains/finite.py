@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from rbmcli.kernels.chains import finite as kernels
 from rbmcli.models.chains.classes import within
 from rbmcli.models.chains.markov import Markov, lazy
 
-LEAST_CHANCE = 0.05
-"""A matrix is squared until a step ends a draw with this chance, so that a draw takes at most 20 steps."""
+# A matrix is squared until a step ends a draw with this chance, so that a draw takes at most 20 steps.
+# Models that are compared need more: draws that take one step each stay together.
+_LEAST_CHANCE, _LEAST_CHANCE_IN_A_TEAM = 0.05, 0.99
 _MOST_SQUARINGS = 128
 # Products of entries below this are subnormal, which slows a matrix product many times over.
 _NEGLIGIBLE = 1e-150
@@ -47,6 +49,11 @@ class FiniteSampler(Sampler[Markov, OptionsT]):
 
     needs = Markov
     when = "steady"
+    least_chance = _LEAST_CHANCE
+
+    def share_plan(self, team: Sequence[Self]) -> None:
+        if len(team) > 1:
+            self.least_chance = _LEAST_CHANCE_IN_A_TEAM
 
     @abstractmethod
     def draw_within(self, closed: int, keys: Array, stream: Stream) -> Draws:
@@ -65,7 +72,7 @@ class FiniteSampler(Sampler[Markov, OptionsT]):
             return None
         count, steps = len(classes.transient), powers(classes.lumped(self.model.matrix()))
         return kernels.sparse_rows(
-            next(p for _, p in steps if p[:, count:].sum(axis=1).min() >= LEAST_CHANCE)
+            next(p for _, p in steps if p[:, count:].sum(axis=1).min() >= self.least_chance)
         )
 
     def check(self) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,6 +23,10 @@ class Mc(AtStep[Options]):
 
     follows_paths = True
     fewest_samples = 256
+
+    def pairs_with(self, other: Self) -> bool:
+        """A path's inputs do not depend on where it ends."""
+        return self.model.dimension == other.model.dimension
 
     def sample_cost(self) -> float:
         return self.steps

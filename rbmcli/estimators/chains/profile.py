@@ -68,11 +68,11 @@ def decreasing(profile: Array) -> Array:
     return np.maximum.accumulate(profile[..., ::-1], axis=-1)[..., ::-1]
 
 
-def blend(variances: Array, totals: Array, measures: int) -> Array:
+def blend(variances: Array, totals: Array, dim: int) -> Array:
     """One row for all: the mean of the watched rows' shares of their `totals`. All 0 if nothing varies."""
     used = totals > 0
-    if used[:measures].all():
-        used[measures:] = False
+    if used[:-dim].all():
+        used[-dim:] = False
     return (variances[used] / totals[used, None]).sum(axis=0) / max(1, used.sum())
 
 

@@ -60,15 +60,14 @@ class DimensionReduction(AtStep[ReductionOptions]):
         if self.options.redraw == "explicit":
             chances = redraws.explicit_chances(depths)
         else:
-            variances = self._profile(evidence)
-            blended = profile.blend(variances, variances[:, 0], len(self.measures))
-            chances = redraws.fitted_chances(depths, self.weigh(blended))
+            chances = redraws.fitted_chances(depths, self.weigh(self.planning_variances(evidence)))
         depths, chances = redraws.merge_equal_stages(depths, self.attainable(chances))
         iterations = 1 + round(self.options.length * self.steps / redraws.iteration_cost(depths, chances))
         return {"depths": depths.tolist(), "chances": chances.tolist(), "iterations": iterations}
 
-    def _profile(self, evidence: Evidence) -> Array:
-        return profile.decreasing(evidence[PILOT.name].totals["variances"])
+    def blended(self, variances: Array) -> Array:
+        variances = profile.decreasing(variances)
+        return profile.blend(variances, variances[:, 0], self.measures.dim)
 
     def sample_cost(self) -> float:
         return (1 + self.options.length) * self.steps
@@ -114,7 +113,7 @@ class DimensionReduction(AtStep[ReductionOptions]):
     def annotate(self, estimates: Estimates, evidence: Evidence) -> Estimates:
         if PILOT.name not in evidence:
             return estimates
-        variances = self._profile(evidence)[: len(self.measures)]
+        variances = profile.decreasing(evidence[PILOT.name].totals["variances"])[: len(self.measures)]
         return replace(
             estimates,
             tables={"profile": profile.profile_rows(self.measures.names, variances, self.steps)},

@@ -9,7 +9,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Evidence, Series
-from rbmcli.estimators.chains.finite import LEAST_CHANCE, FiniteSampler, powers
+from rbmcli.estimators.chains.finite import FiniteSampler, powers
 from rbmcli.estimators.sample_mean import MAIN, Draws
 from rbmcli.estimators.stream import Stream
 from rbmcli.inputs.fields import Options
@@ -26,9 +26,9 @@ class Minorisation:
     """The residual rows, then the common law."""
 
 
-def minorise(matrix: Array) -> Minorisation:
+def minorise(matrix: Array, least_chance: float) -> Minorisation:
     """Squares the matrix until its rows have enough in common."""
-    steps, power = next(pair for pair in powers(matrix) if pair[1].min(axis=0).sum() >= LEAST_CHANCE)
+    steps, power = next(pair for pair in powers(matrix) if pair[1].min(axis=0).sum() >= least_chance)
     common = power.min(axis=0)
     parts = np.vstack([power - common, common])
     parts[~parts.any(axis=1)] = common  # A row with no residual is left only by regenerating.
@@ -48,7 +48,7 @@ class Regenerative(FiniteSampler[Options]):
 
     @cached_property
     def _splits(self) -> list[Minorisation]:
-        return [minorise(matrix) for matrix in self.class_matrices()]
+        return [minorise(matrix, self.least_chance) for matrix in self.class_matrices()]
 
     def facts(self) -> dict[str, str]:
         slowest = max(self._splits, key=lambda split: split.steps)

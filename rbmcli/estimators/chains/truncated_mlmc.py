@@ -48,9 +48,11 @@ class TruncatedMlmc(AtStep[TruncatedMlmcOptions]):
     def pilot(self, evidence: Evidence) -> list[Request]:
         return [] if PILOT.name in evidence else [Request(PILOT, 1)]
 
+    def blended(self, variances: Array) -> Array:
+        return profile.blend(variances, variances.sum(axis=1), self.measures.dim)
+
     def settings(self, evidence: Evidence) -> dict[str, Any]:
-        variances, lengths = evidence[PILOT.name].totals["variances"], np.array(self.lengths)
-        blended = profile.blend(variances, variances.sum(axis=1), len(self.measures))
+        blended, lengths = self.planning_variances(evidence), np.array(self.lengths)
         for level in range(1, len(blended)):
             blended[level] = max(blended[level], _STEEPEST_FALL * blended[level - 1])
         work = self.sample_cost()

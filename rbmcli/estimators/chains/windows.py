@@ -8,11 +8,13 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.chains.contraction import horizon
-from rbmcli.estimators.chains.paths import ChainPaths
+from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
 
 # A window looks at the state so many times, and is about so many times as long as the chain's memory.
 _LOOKS, _MEMORIES = 32, 4
 _FIRST_CHANCE = 1 / 8
+# The measures are evaluated at up to so many states in one call, since the far levels have few paths.
+_STATES_AT_ONCE = 2**13
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,15 @@ def window_means(
     total, control = np.zeros((len(paths.measures), len(keys))), np.zeros(len(keys))
     if balanced:
         states[2] = 0.0
-    for first in range(0, _LOOKS * schedule.stride, schedule.stride):
-        total += paths.values(paths.replay(states, first, first + schedule.stride, keys))
-        if balanced:
-            control -= states[1]
+    together = max(lanes_at_once(paths.chain, paths.measures, _STATES_AT_ONCE) // len(keys), 1)
+    for first in range(0, _LOOKS, together):
+        seen = np.empty((paths.measures.dim, min(together, _LOOKS - first), len(keys)))
+        for look in range(first, first + seen.shape[1]):
+            paths.replay(states, look * schedule.stride, (look + 1) * schedule.stride, keys)
+            seen[:, look - first] = states[: len(seen)]
+            if balanced:
+                control -= states[1]
+        total += paths.values(seen.reshape(len(seen), -1)).reshape(len(total), -1, len(keys)).sum(axis=1)
     if balanced:
         control += states[2] / schedule.stride
     return total / _LOOKS, control / _LOOKS
