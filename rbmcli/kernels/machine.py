@@ -11,6 +11,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.kernels.jit import kernel
+from rbmcli.kernels.random import elementary
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, CHAIN, MAX, MIN, LESS, AT_MOST, EQUAL, UNEQUAL = range(11)
 SQRT, ABS, POWER, EXP, LOG, SIN, COS, FLOOR = range(11, 19)
@@ -35,6 +36,8 @@ OPERATIONS = {
     "cos": COS,
     "floor": FLOOR,
 }
+# The vectorised exponential loses a digit at this size, and gives way to the library's.
+_MODEST_EXPONENT = 30.0
 
 
 @kernel(forceinline=True)
@@ -79,6 +82,15 @@ def execute(code: Array, registers: Array, lanes: int) -> None:
         elif operation == SQRT:
             for k in range(lanes):
                 r[out, k] = math.sqrt(r[a, k])
+        elif operation == ABS:
+            for k in range(lanes):
+                r[out, k] = abs(r[a, k])
+        elif operation == EXP:
+            for k in range(lanes):
+                r[out, k] = elementary.exp(r[a, k])
+            for k in range(lanes):
+                if not abs(r[a, k]) < _MODEST_EXPONENT:
+                    r[out, k] = math.exp(r[a, k])
         else:
             for k in range(lanes):
                 r[out, k] = _one_at_a_time(operation, r[a, k], r[b, k])
@@ -91,14 +103,10 @@ def _one_at_a_time(operation: int, a: float, b: float) -> float:
         return math.sin(a)
     if operation == COS:
         return math.cos(a)
-    if operation == EXP:
-        return math.exp(a)
     if operation == LOG:
         return math.log(a)
     if operation == POWER:
         return math.pow(a, b)
-    if operation == ABS:
-        return abs(a)
     if operation == FLOOR:
         return np.floor(a)
     return _unless_nan(1.0 if (a == b) == (operation == EQUAL) else 0.0, a, b)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -15,12 +15,12 @@ from rbmcli.errors import excerpt, listed
 from rbmcli.estimators.base import Estimates, Evidence, Request, Series
 from rbmcli.estimators.diffusions import level_law
 from rbmcli.estimators.diffusions.base import LevelOptions, Levels, largest_batch, never_random
+from rbmcli.estimators.diffusions.plan import Method
 from rbmcli.estimators.extrapolation import Level
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
-from rbmcli.formula.algebra import reads
-from rbmcli.formula.tree import COMPARISONS
+from rbmcli.formula.tree import JUMPS, calls
 from rbmcli.inputs.fields import Count
 from rbmcli.models.diffusions.sde import Sde
 
@@ -44,6 +44,11 @@ class Debiased(Levels[DebiasedOptions], SampleMean[Sde, DebiasedOptions]):
     options_type = DebiasedOptions
     # The rare deep levels skew a small sample.
     first_samples = 4096
+    version = 2
+
+    @property
+    def method(self) -> Method:
+        return Method(self.options.scheme or "textbook", self.options.step)
 
     def pilot(self, evidence: Evidence) -> list[Request]:
         if _PILOT in evidence and evidence[_PILOT].samples >= self.options.pilot:
@@ -52,20 +57,18 @@ class Debiased(Levels[DebiasedOptions], SampleMean[Sde, DebiasedOptions]):
         return [Request(Series(_PILOT, min(256, largest), largest), self.options.pilot, exact=True)]
 
     def _largest_batch(self, coarse_paths: float) -> int:
-        return largest_batch(self.paths.diffusion, self.coarsest_steps * coarse_paths, len(self.measures))
+        return largest_batch(self.diffusion, len(self.steps.grid) * coarse_paths, len(self.measures))
 
     def _law(self, evidence: Evidence) -> level_law.LevelLaw:
         return level_law.fit(_pilot_levels(evidence), self._most_rates())
 
     def _most_rates(self) -> Array:
         """Euler's scheme, or a measure that jumps, keeps the rate to 1 unless the scheme has no error."""
-        diffusion = self.paths.diffusion
-        errs = diffusion.varies_in_time or any(map(diffusion.coordinates, diffusion.coefficients))
-        jumps = [
-            not names.isdisjoint(COMPARISONS) for names in reads([m.formula for m in self.measures.rows])
-        ]
-        slow = np.array(jumps) | (not self.paths.milstein and not diffusion.additive)
-        return np.where(errs & slow & ~never_random(diffusion, self.measures.coordinates), 1.0, np.inf)
+        diffusion, stepper = self.diffusion, self.reader.stepper
+        errs = not stepper.dynamics.exact or self.reader.recorder.tracks
+        jumps = [bool(calls(row.formula, (*JUMPS, "first"))) for row in self.measures.rows]
+        slow = np.array(jumps) | (not stepper.scheme.milstein and not diffusion.additive)
+        return np.where(errs & slow & ~never_random(stepper, self.measures), 1.0, np.inf)
 
     def series(self, evidence: Evidence) -> Series:
         onward = self._law(evidence).onward
@@ -75,14 +78,14 @@ class Debiased(Levels[DebiasedOptions], SampleMean[Sde, DebiasedOptions]):
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         if series.name == _PILOT:
             levels = range(_PILOT_LEVELS)
-            moments = {str(k): self.level_moments(k, size, stream.child(k)) for k in levels}
+            moments = {str(k): Moments.of(self.level_values(k, size, stream.child(k))) for k in levels}
             return Summary(size, size * sum(map(self.level_cost, levels)), moments)
 
         # The samples are sorted by depth, so those that reach a level are the first `count`.
         onward, rng = series.settings["onward"], stream.generator()
         values, count, chance, cost = np.zeros((len(self.measures), size)), size, 1.0, size
         for level in itertools.count():
-            values[:, :count] += np.hstack([*self.level_values(level, count, stream.child(level))]) / chance
+            values[:, :count] += self.level_values(level, count, stream.child(level)) / chance
             cost += count * self.level_cost(level)
             going_on = onward[min(level, len(onward) - 1)]
             count, chance = int(rng.binomial(count, going_on)), chance * going_on
@@ -90,13 +93,17 @@ class Debiased(Levels[DebiasedOptions], SampleMean[Sde, DebiasedOptions]):
                 break
         return Summary(size, cost, {"values": Moments.of(values)})
 
+    def pairs_with(self, other: Self) -> bool:
+        # Which paths go on to a deeper level is drawn for the whole batch, by each model's own chances.
+        return False
+
     def combine(self, evidence: Evidence) -> Estimates | None:
         if (estimates := super().combine(evidence)) is None:
             return None
-        law, diffusion = self._law(evidence), self.paths.diffusion
+        law = self._law(evidence)
         return replace(
             estimates,
-            certain=never_random(diffusion, self.measures.coordinates),
+            certain=never_random(self.reader.stepper, self.measures),
             tables={"levels": self._level_rows(evidence)},
             warnings=self._warnings(law.rates),
         )

@@ -62,6 +62,8 @@ def transform(diffusion: Diffusion, time: float) -> Transform:
     """Raises `SpecError` with the reason if the diffusion does not qualify."""
     if diffusion.dim > 1 or diffusion.noises > 1:
         raise refusal("it needs one coordinate and one Brownian motion")
+    if diffusion.walls:
+        raise refusal("it has walls")
     if diffusion.varies_in_time:
         raise refusal("its formulas depend on t")
     if not diffusion.volatility or not diffusion.evaluate(0.0, diffusion.start[:, None])[1, 0]:

@@ -22,7 +22,9 @@ Quantile = Callable[[Array], Array]
 
 def truths(diffusion: Diffusion, measures: Measures, time: float) -> list[float | None]:
     dim = diffusion.dim
-    if diffusion.varies_in_time or (drift := _linear([e.formula for e in diffusion.drift], dim)) is None:
+    if diffusion.varies_in_time or diffusion.walls:
+        return [None] * len(measures)
+    if (drift := _linear([e.formula for e in diffusion.drift], dim)) is None:
         return [None] * len(measures)
     if (volatility := _linear([e.formula for e in diffusion.volatility], dim)) is None:
         return [None] * len(measures)
@@ -59,7 +61,7 @@ class _LinearLaw:
 
         dim, slope, noise = self.diffusion.dim, self.drift[:, :-1], self.volatility[..., -1]
         if self.time == STEADY:
-            if not self.gaussian or np.linalg.eigvals(slope).real.max() >= 0:
+            if not self.gaussian or np.linalg.eigvals(slope).real.max() >= -1e-10 * abs(slope).max():
                 return np.full(dim, np.nan), np.full((dim, dim), np.nan)
             mean = np.linalg.solve(slope, -self.drift[:, -1])
             return mean, solve_continuous_lyapunov(slope, -noise @ noise.T)

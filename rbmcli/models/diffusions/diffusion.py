@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.errors import Key, listed
-from rbmcli.formula.algebra import fold, reads
+from rbmcli.formula.algebra import ZERO, fold, parts, reads
 from rbmcli.formula.functions import FUNCTIONS
 from rbmcli.formula.shapes import coordinate
 from rbmcli.formula.tree import JUMPS, TIME, Apply, Constant, Node, Variable
@@ -30,13 +31,27 @@ class Coefficient:
     """The Brownian motion that it multiplies; None in the drift."""
 
 
+@dataclass(frozen=True)
+class Wall:
+    """A level that one coordinate cannot pass."""
+
+    coordinate: int
+    upper: bool
+    level: float
+    absorbs: bool
+    """Whether the whole path stays where it is once it gets there. If not, the wall reflects."""
+
+
 @dataclass(frozen=True, eq=False)
 class Diffusion:
+    """An equation with its start and its walls."""
+
     start: Array
     drift: list[Coefficient]
     volatility: list[Coefficient]
     """Entries that are plainly zero are left out."""
     noises: int
+    walls: tuple[Wall, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -51,17 +66,31 @@ class Diffusion:
         return [*self.drift, *self.volatility]
 
     @cached_property
+    def formulas(self) -> list[Node]:
+        return [entry.formula for entry in self.coefficients]
+
+    @cached_property
+    def noise_rows(self) -> list[list[Coefficient]]:
+        """The volatility's entries, by the coordinate that they move."""
+        return [[entry for entry in self.volatility if entry.row == i] for i in range(self.dim)]
+
+    @cached_property
     def _program(self) -> Program:
-        return Program([entry.formula for entry in self.coefficients], [TIME, *self.variables])
+        return Program(self.formulas, [TIME, *self.variables])
 
     def evaluate(self, time: Array | float, states: Array) -> Array:
         """A row for each of `coefficients`, at states of shape (dim, points)."""
         return self._program(np.vstack([np.broadcast_to(time, states.shape[1]), states]))
 
+    def variances(self, values: Array) -> Array:
+        """Each coordinate's variance per unit of time, from what `evaluate` gives."""
+        variances = np.zeros((self.dim, *values.shape[1:]))
+        np.add.at(variances, [entry.row for entry in self.volatility], np.square(values[self.dim :]))
+        return variances
+
     @cached_property
     def _reads(self) -> dict[Coefficient, frozenset[str]]:
-        formulas = [entry.formula for entry in self.coefficients]
-        return dict(zip(self.coefficients, reads(formulas), strict=True))
+        return dict(zip(self.coefficients, reads(self.formulas), strict=True))
 
     def coordinates(self, entry: Coefficient) -> list[int]:
         """Those that the entry depends on."""
@@ -72,13 +101,50 @@ class Diffusion:
         return any(TIME.name in names for names in self._reads.values())
 
     def may_jump(self, entries: list[Coefficient]) -> bool:
-        """Whether a comparison may make one of them discontinuous in the state."""
-        return any(self.coordinates(e) and not self._reads[e].isdisjoint(JUMPS) for e in entries)
+        """Whether one of them may be discontinuous in the state."""
+        return bool(state_jumps([entry.formula for entry in entries]))
 
     @cached_property
     def smooth(self) -> bool:
-        """Whether the formulas are plainly free of jumps, kinks and roots."""
-        return all(fold([entry.formula for entry in self.coefficients], _is_smooth))
+        """Whether the formulas are plainly free of jumps, kinks and roots in the state."""
+        return all(are_smooth(self.formulas))
+
+    @cached_property
+    def _links(self) -> Array:
+        """Entry (i, j) says whether coordinate j stands in the formulas of coordinate i, or can stop it."""
+        links = np.eye(self.dim, dtype=bool)
+        for entry in self.coefficients:
+            links[entry.row, self.coordinates(entry)] = True
+        links[:, [wall.coordinate for wall in self.walls if wall.absorbs]] = True
+        return links
+
+    @cached_property
+    def _influence(self) -> tuple[Array, int]:
+        """Which coordinates affect which through any number of links, and the most links that it takes."""
+        reached, depth = self._links, 1
+        while ((further := reached @ self._links) != reached).any():
+            reached, depth = further, depth + 1
+        return reached, depth
+
+    @property
+    def depth(self) -> int:
+        """How many explicit steps pass before each coordinate has felt all those that affect it."""
+        return self._influence[1]
+
+    def upstream(self, coordinates: Iterable[int]) -> list[int]:
+        """These coordinates and all that affect them."""
+        return np.flatnonzero(self._influence[0][list(coordinates)].any(axis=0)).tolist()
+
+    def restricted(self, kept: Collection[int]) -> Diffusion:
+        """The equation with every other coordinate held at its start."""
+        if len(kept) == self.dim:
+            return self
+        return replace(
+            self,
+            drift=[entry if entry.row in kept else replace(entry, formula=ZERO) for entry in self.drift],
+            volatility=[entry for entry in self.volatility if entry.row in kept],
+            walls=tuple(wall for wall in self.walls if wall.coordinate in kept),
+        )
 
     @cached_property
     def _couplings(self) -> set[tuple[int | None, int | None]]:
@@ -103,10 +169,8 @@ class Diffusion:
         """The coordinates that noise can reach."""
         if self.stuck:
             return set()
-        reached = {entry.row for entry in self.volatility}
-        while more := {e.row for e in self.drift if reached.intersection(self.coordinates(e))} - reached:
-            reached |= more
-        return reached
+        noisy = [entry.row for entry in self.volatility]
+        return set(np.flatnonzero(self._influence[0][:, noisy].any(axis=1)).tolist())
 
     @cached_property
     def stuck(self) -> bool:
@@ -121,11 +185,33 @@ class Diffusion:
         return listed(f"y{i + 1} = {state[i]:.6g}" for i in shown)
 
 
-def _is_smooth(node: Node, inside: list[bool]) -> bool:
-    match node:
-        case Apply("^", (_, Constant(power))):
-            return power.is_integer() and all(inside)
-        case Apply(operator):
-            plain = FUNCTIONS[operator].smooth if operator in FUNCTIONS else operator in ("+", "-", "*", "/")
-            return plain and all(inside)
-    return True
+def reads_state(names: frozenset[str]) -> bool:
+    """Whether a formula that `reads` these names depends on a coordinate."""
+    return any(name.startswith("y") for name in names)
+
+
+def state_jumps(formulas: Sequence[Node]) -> list[Apply]:
+    """The parts that jump as the state moves."""
+    jumps = parts(formulas, JUMPS)
+    return [jump for jump, names in zip(jumps, reads(jumps), strict=True) if reads_state(names)]
+
+
+def are_smooth(formulas: Sequence[Node]) -> list[bool]:
+    """Whether each is plainly free of jumps, kinks and roots in the state. Those in time do not count."""
+
+    def visit(node: Node, inside: list[tuple[bool, bool]]) -> tuple[bool, bool]:
+        if not isinstance(node, Apply):
+            return isinstance(node, Variable) and node != TIME, True
+        moves = any(moving for moving, _ in inside)
+        return moves, not moves or (_is_smooth(node) and all(smooth for _, smooth in inside))
+
+    return [smooth for _, smooth in fold(formulas, visit)]
+
+
+def _is_smooth(node: Apply) -> bool:
+    match node.operator, node.arguments:
+        case "^", (_, Constant(power)):
+            return power.is_integer()
+        case name, _ if name in FUNCTIONS:
+            return FUNCTIONS[name].smooth
+    return node.operator in ("+", "-", "*", "/")

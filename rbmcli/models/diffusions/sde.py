@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from rbmcli.errors import Key, SpecError, excerpt
+from rbmcli.errors import Key, SpecError, excerpt, listed
 from rbmcli.formula import shapes
 from rbmcli.formula.algebra import is_zero, primitive
 from rbmcli.formula.measures import Measure, Measures, state_measures
@@ -18,8 +20,10 @@ from rbmcli.formula.tree import TIME, Node, reduces_coordinates, walk, with_cons
 from rbmcli.inputs.scalars import unspelt
 from rbmcli.models.base import STEADY, Description, Model
 from rbmcli.models.diffusions import closed_forms
+from rbmcli.models.diffusions.boundaries import boundaries
 from rbmcli.models.diffusions.diffusion import Coefficient, Diffusion
 from rbmcli.models.diffusions.params import Params, misspelt
+from rbmcli.models.diffusions.walls import Kinds, Levels, read_walls
 
 MOST_COORDINATES = 100
 
@@ -56,23 +60,31 @@ class Sde(Model):
     """A formula; a list, with a Brownian motion per coordinate; or rows, with a column per motion."""
     start: Start = 0.0
     """The state at time 0: a number or a list."""
+    lower: Levels = None
+    """A wall that the path cannot go below: a number, or a list with `null` where a coordinate has none."""
+    upper: Levels = None
+    """A wall that the path cannot go above, written in the same way."""
+    walls: Kinds = "reflect"
+    """`reflect` pushes a path back at a wall, and `absorb` freezes it there. Or a list, by coordinate."""
     params: Params | None = None
     """Named numbers, such as `{sigma: 0.2}`, for use in the formulas and the measures."""
 
     @property
     def dimension(self) -> int:
-        lists = (value for value in (self.drift, self.volatility, self.start) if isinstance(value, list))
-        return len(next(lists, [0]))
+        sized = self.drift, self.volatility, self.start, self.lower, self.upper
+        return next((len(value) for value in sized if isinstance(value, list) and value), 1)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name in ("volatility", "start"):
+        for name in ("volatility", "start", "lower", "upper", "walls"):
             if isinstance(value := getattr(self, name), list) and len(value) != self.dimension:
                 raise SpecError(
                     f"it has {len(value)} entries, but the state has {self.dimension} coordinates",
                     "Give one for each coordinate",
                     (name,),
                 )
+        if self.dimension > MOST_COORDINATES:
+            raise SpecError(f"the walls have {self.dimension:,} entries", f"Give 1 to {MOST_COORDINATES}")
         diffusion = self.diffusion()
         at_start = diffusion.evaluate(0.0, diffusion.start[:, None])[:, 0]
         for entry, value in zip(diffusion.coefficients, at_start, strict=True):
@@ -85,12 +97,17 @@ class Sde(Model):
         return self
 
     def diffusion(self) -> Diffusion:
-        volatility = list(self._volatility())
+        """The parsed equation. Equal models share one, and with it all that has been found out about it."""
+        return _shared_diffusion(_Keyed(repr(self), self))
+
+    def _parse(self) -> Diffusion:
+        volatility, start = list(self._volatility()), np.full(self.dimension, self.start, dtype=float)
         return Diffusion(
-            np.full(self.dimension, self.start, dtype=float),
+            start,
             [self._coefficient(*written) for written in self._rows("drift")],
             [entry for entry in volatility if not is_zero(entry.formula)],
             noises=1 + max(entry.noise or 0 for entry in volatility),
+            walls=tuple(read_walls(self.lower, self.upper, self.walls, start)),
         )
 
     def _rows(self, name: str) -> list[tuple[Any, Key, int]]:
@@ -136,12 +153,28 @@ class Sde(Model):
     def describe(self, time: float) -> Description:
         diffusion = self.diffusion()
         kind = "additive" if diffusion.additive else "depends on the state"
-        return Description({"noise": f"{diffusion.noises}-dimensional, {kind}"})
+        facts = {"noise": f"{diffusion.noises}-dimensional, {kind}"}
+        if ends := [each.describe() for each in boundaries(diffusion) if each.kind != "remote"]:
+            facts["boundaries"] = listed(ends)
+        return Description(facts)
 
     def warnings(self) -> list[str]:
         if self.diffusion().stuck:
             return ["The drift and volatility are 0 at the start, so the process stays there. Check `start`."]
         return misspelt(self.params or {}, str([self.drift, self.volatility]))
+
+
+@dataclass(frozen=True)
+class _Keyed:
+    """A model that can be hashed, though it holds lists."""
+
+    key: str
+    model: Sde = field(compare=False)
+
+
+@functools.lru_cache(maxsize=64)
+def _shared_diffusion(keyed: _Keyed) -> Diffusion:
+    return keyed.model._parse()
 
 
 def _refuse_nested_reductions(formula: Node) -> None:

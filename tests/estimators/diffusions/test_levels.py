@@ -9,7 +9,7 @@ import pytest
 import rbmcli
 from experiments.coverage.diffusions import CASES, sde
 from rbmcli import SpecError
-from rbmcli.estimators.diffusions.time_scale import fewest_steps
+from rbmcli.estimators.diffusions.scout import scouted_grid
 from rbmcli.models.diffusions.sde import Sde
 from tests.support import assert_agrees
 
@@ -51,7 +51,11 @@ def test_a_cubic_drift_does_not_blow_up_on_the_coarsest_level():
 def test_the_coarsest_step_does_not_depend_on_units():
     plain = Sde(drift=["y2", "-9 * y1 - y2"], volatility=[0, "1 + y1"], start=[1, 0])
     scaled = Sde(drift=["y2", "-9e-6 * y1 - y2 / 1000"], volatility=[0, "(1 + y1) / 1000^1.5"], start=[1, 0])
-    assert fewest_steps(plain.diffusion(), 2) == fewest_steps(scaled.diffusion(), 2000) > 8
+    steps = [
+        len(scouted_grid(model.diffusion(), True, True, np.array([0.0, time]), math.inf))
+        for model, time in ((plain, 2), (scaled, 2000))
+    ]
+    assert steps[0] == steps[1] > 8
 
 
 def test_euler_has_the_bias_of_its_step_and_does_not_claim_to_know_it():
@@ -124,4 +128,4 @@ def test_a_formula_that_is_not_finite_is_named_with_the_state(spec, message, est
 
 def test_an_infinite_derivative_is_told_apart_from_an_infinite_formula():
     with pytest.raises(SpecError, match=r"no finite derivative at y = 0.*scheme: euler"):
-        run(sde(50, "1 + sqrt(y)", 0, samples=100))
+        run(sde(50, "1 + sqrt(y)", 0, samples=100, estimators={"debiased": {"scheme": "milstein"}}))

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from rbmcli.estimators.diffusions import paths as module
-from rbmcli.estimators.diffusions.paths import Noise, Paths
+from rbmcli.estimators.diffusions import stepper as module
+from rbmcli.estimators.diffusions.grid import Grid
+from rbmcli.estimators.diffusions.schemes import Scheme
+from rbmcli.estimators.diffusions.stepper import DiffusionPaths, Noise, Stepper
 from rbmcli.estimators.stream import Stream
 from rbmcli.models.diffusions.sde import Sde
 
@@ -35,14 +37,13 @@ def twin(increments, step, milstein):
 @pytest.mark.parametrize("chunk", [100, 2**16])
 def test_fine_antithetic_and_coarse_paths_match_the_twin(scheme, chunk, monkeypatch):
     monkeypatch.setattr(module, "_CHUNK_NORMALS", chunk)
-    drawn, draw = [], Noise.normals
-    monkeypatch.setattr(Noise, "normals", lambda *call: drawn.append(draw(*call).copy()) or drawn[-1])
-    stream, steps, size, step = Stream((1,)), 8, 300, 0.5 / 8
-    [states] = Paths(MODEL.diffusion(), scheme).blocks(0.5, steps, size, stream, coupled=True)
-    fine = np.sqrt(step) * np.concatenate(drawn, dtype=float)
-    milstein = scheme == "milstein"
+    stream, steps, size, step, milstein = Stream((1,)), 8, 300, 0.5 / 8, scheme == "milstein"
+    stepper = Stepper(MODEL.diffusion(), Scheme(milstein))
+    paths = DiffusionPaths(stepper, stepper.starts(size), stream, coupled=True)
+    paths.move(Grid.at_most(np.array([0, 0.5]), 2 * step), 1)
+    fine = np.sqrt(step) * Noise(stream, size).draw(steps, 3, 0)[0][..., :size].astype(float)
     expected = [twin(fine, step, milstein)]
     if milstein:
         expected.append(twin(fine[np.arange(steps) ^ 1], step, milstein))
     expected.append(twin(fine[::2] + fine[1::2], 2 * step, milstein))
-    np.testing.assert_allclose(states, np.stack(expected, axis=1), atol=1e-12)
+    np.testing.assert_allclose(paths.states(), expected, atol=1e-12)
