@@ -114,7 +114,8 @@ class Tracking:
         return values
 
     def _not_finite(self, row: int, value: float, state: Array) -> SpecError:
-        where = listed(f"y{i + 1} = {state[i]:.6g}" for i in self.measures.coordinates[row])
+        numbers = self.measures.numbers
+        where = listed(f"y{numbers[i]} = {state[i]:.6g}" for i in self.measures.coordinates[row])
         place = "on a path that ends at" if self.read_by(self.formulas[row]) else "at"
         return SpecError(
             f"{excerpt(self.measures.names[row])} is {value} {place} {where or 'every state'}",

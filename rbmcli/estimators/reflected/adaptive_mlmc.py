@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,13 +13,18 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.base import Evidence, Series
 from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
 from rbmcli.estimators.reflected.bridging import REFINEMENT, BridgeLevels, Stage, total_steps
-from rbmcli.estimators.reflected.thin_layers import ThinLayers
-from rbmcli.estimators.reflected.unseen_bias import ROUNDING, Sensitivity, unresolved
+from rbmcli.estimators.reflected.recorded import RecordedPaths
+from rbmcli.estimators.reflected.simulator import Simulator
+from rbmcli.estimators.reflected.timetable import Needs, timetable
+from rbmcli.estimators.reflected.transient_bias import TransientBias
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.formula.measures import Measures
 from rbmcli.inputs.fields import Options
+from rbmcli.models.reflected.base import ReflectedModel
 
-_LEAST_STEPS, _STAGE_STEPS = 4, 12
+# Paths that are drawn for their own sake take the steps of this level.
+_DRAWN_LEVEL = 3
 
 
 class AdaptiveMlmc(BridgeLevels[Options]):
@@ -31,22 +36,35 @@ class AdaptiveMlmc(BridgeLevels[Options]):
     """
 
     when = "time"
-    version = 3
+    follows_paths = approximate_paths = True
+    version = 4
+
+    def __init__(self, model: ReflectedModel, time: float, measures: Measures, options: Options) -> None:
+        super().__init__(model, time, measures, options)
+        self._whole = model
 
     @cached_property
-    def scales(self) -> Array:
-        return self.process.local_time_scales(self.time)
+    def _recorded(self) -> RecordedPaths:
+        return RecordedPaths(self.process, self.time, self.measures)
+
+    @cached_property
+    def legs(self) -> list[list[Stage]]:
+        """For each time, the coarsest steps that lead to it from the time before."""
+        return timetable(self._recorded.needs, self.time)
 
     @cached_property
     def stages(self) -> list[Stage]:
-        """The last resolves the fastest coordinate; each before it has steps four times as long."""
-        step = min(float(self.scales.min(where=self.scales > 0, initial=self.time)), self.time / _LEAST_STEPS)
-        stages, left, step = [], self.time, min(step, self.process.longest_step)
-        while left > 2 * _STAGE_STEPS * step and step * REFINEMENT <= self.process.longest_step:
-            stages.append(Stage(step, _STAGE_STEPS))
-            left, step = left - _STAGE_STEPS * step, step * REFINEMENT
-        steps = math.ceil(left / step * (1 - 1e-9))
-        return [Stage(left / steps, steps), *reversed(stages)]
+        return [stage for leg in self.legs for stage in leg]
+
+    def check(self) -> None:
+        super().check()
+        self._recorded.needs  # noqa: B018
+
+    def pairs_with(self, other: Self) -> bool:
+        return super().pairs_with(other) and self._recorded.needs.fits(other._recorded.needs)
+
+    def share_plan(self, team: Sequence[Self]) -> None:
+        self.legs = timetable(Needs.common([each._recorded.needs for each in team]), self.time)
 
     def _series(self, level: int) -> Series:
         return self.lane_series(f"level {level}", total_steps(self.stages, level), level=level)
@@ -60,41 +78,37 @@ class AdaptiveMlmc(BridgeLevels[Options]):
         ]
 
     @cached_property
-    def _bounds(self) -> tuple[Sensitivity, ThinLayers]:
-        sizes = self.process.local_sizes(self.time)
-        return Sensitivity(self.measures, sizes), ThinLayers(self.measures, self.process, sizes)
+    def _biases(self) -> list[tuple[list[int], TransientBias]]:
+        """For the rows of each time."""
+        recorder, biases, longest = self._recorded.recorder, [], 0.0
+        for time, rows, leg in zip(recorder.times, recorder.tracking.rows_at, self.legs, strict=True):
+            longest = max(longest, *(stage.step for stage in leg))
+            steps = (longest if recorder.tracks else leg[-1].step), longest
+            biases.append((rows, TransientBias(self.simulator, time, self.measures.select(rows), *steps)))
+        return biases
 
     def _unseen(self, evidence: Evidence, finest: int) -> Array:
-        (sensitivity, layers), values = self._bounds, evidence["level 0"].moments["values"].mean
-        last_step = self.stages[-1].step / REFINEMENT**finest
-        return sensitivity.of(self._step_errors(finest), values) + layers.of(last_step, values)
-
-    def _step_errors(self, finest: int) -> Array:
-        """In each coordinate, from others too fast for its steps, and from rounding."""
-        process, scales = self.process, self.scales
-        sizes = np.sqrt(process.variances * scales) / 2
-        # A coordinate remembers errors for its long time scale, and steps that far back are that much longer.
-        with np.errstate(all="ignore"):
-            memory = np.fmax(scales, np.fmin(process.workload_variances / process.pulls**2, self.time))
-        steps = np.clip(memory / _LEAST_STEPS, self.stages[-1].step, max(stage.step for stage in self.stages))
-        steps = steps.min() * 2.0 ** np.ceil(np.log2(steps / steps.min()))
-        travel = abs(process.drift) * scales + process.start - process.unreachable_start(self.time)
-        errors = 16 * ROUNDING * (self.influence @ (travel + sizes))
-        for step in np.unique(steps):
-            errors[steps == step] += self.influence[steps == step] @ unresolved(
-                step / REFINEMENT**finest, sizes, scales
-            )
-        return errors
+        values, bounds = evidence["level 0"].moments["values"].mean, np.zeros(len(self.measures))
+        for rows, bias in self._biases:
+            bounds[rows] = bias.of(finest, values[rows])
+        return bounds
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         level = series.settings["level"]
         paths = self.coupled_paths(self.process.start, level, size, stream)
-        for stage in self.stages:
-            stage.run(paths, level)
-        values = [self.measures.evaluate(states) for states in paths.states()]
-        return Summary(
-            size, paths.cost, {"values": Moments.of(values[0] - values[1] if level else values[0])}
-        )
+        values = self._recorded.values(paths, self.legs, level, stream.child("recorder"))
+        differences = values[:, 0] - values[:, 1] if level else values[:, 0]
+        return Summary(size, paths.cost, {"values": Moments.of(differences)})
+
+    def draw_paths(self, times: Sequence[float], size: int, stream: Stream) -> Array:
+        process = self._whole.buffered_process()
+        paths = Simulator(process, times[-1]).paths(size, stream, process.start)
+        states = np.empty((process.dim, len(times), size))
+        for index, leg in enumerate(timetable(Needs.of(process, times), times[-1])):
+            for stage in leg:
+                paths.bridge(stage.step / REFINEMENT**_DRAWN_LEVEL, stage.steps * REFINEMENT**_DRAWN_LEVEL)
+            states[:, index] = paths.states()[0]
+        return states
 
     def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float:
         first = 256 * total_steps(self.stages, FIRST_LEVELS - 1)
