@@ -77,9 +77,10 @@ ESTIMATORS = Registry("estimator", Estimator)
 
 
 def serves(estimator: type[Estimator[Any, Any]], model: type[Model], steady: bool) -> bool:
-    if model.steady_only and not steady:
+    seen = next((kind for kind in (model, *model.views) if issubclass(kind, estimator.needs)), None)
+    if seen is None or (seen.steady_only and not steady):
         return False
-    return issubclass(model, estimator.needs) and estimator.when in ("any", "steady" if steady else "time")
+    return estimator.when in ("any", "steady" if steady else "time")
 
 
 def estimators_for(model: type[Model], steady: bool) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, cast
 
 import numpy as np
 
@@ -125,6 +125,12 @@ class Estimator(ABC, Generic[ModelT, OptionsT]):
 
     def __init__(self, model: ModelT, time: float, measures: Measures, options: OptionsT) -> None:
         self.model, self.time, self.measures, self.options = model, time, measures, options
+
+    @classmethod
+    def serving(cls, model: Model, time: float, measures: Measures, options: OptionsT) -> Self:
+        """For a model that it needs, or one that has such a model among its `views`."""
+        seen, asked = model.seen_by(cls.needs, measures)
+        return cls(cast(ModelT, seen), time, asked, options)
 
     def check(self) -> None:
         """Raise `SpecError` if the method cannot serve this problem, with a key relative to its options."""

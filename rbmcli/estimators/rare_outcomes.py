@@ -36,7 +36,7 @@ class RareOutcomes:
     def __init__(self, estimator: Estimator[Any, Any]) -> None:
         self._values = rare = estimator.rare_values()
         self._bounded = estimator.measures.probabilities.copy()
-        self._certain = np.zeros_like(self._bounded)
+        self._certain = estimator.measures.constants.copy()
         if rare is not None and rare.complete:
             self._bounded[rare.rows] = True
             self._certain[rare.rows] = np.nanmin(rare.values, axis=1) == np.nanmax(rare.values, axis=1)

@@ -40,6 +40,8 @@ class Model(Options):
 
     default_measures: ClassVar[tuple[str, ...]] = ("y",)
     steady_only: ClassVar[bool] = False
+    views: ClassVar[tuple[type[Model], ...]] = ()
+    """Other kinds of model that approximate this one, so that their estimators serve it too."""
     exclusive_keys: ClassVar[tuple[frozenset[str], ...]] = ()
     """Sets of keys that say one thing in different ways, so that overriding one removes the others."""
 
@@ -55,6 +57,12 @@ class Model(Options):
     @classmethod
     def inline_files(cls, keys: dict[str, Any], folder: Path) -> None:
         """Replace, in the unvalidated keys, any file whose parts `--set` and sweeps should reach."""
+
+    def seen_by(
+        self, needs: type[Model] | tuple[type[Model], ...], measures: Measures
+    ) -> tuple[Model, Measures]:
+        """Itself, or the one of its `views` that an estimator needs, with the measures in its terms."""
+        return self, measures
 
     def check_time(self, time: float) -> None:
         """Raise `SpecError` if the model has no answer at `time`. Its key starts at the top of the spec."""

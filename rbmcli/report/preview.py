@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 from rich.console import Console
 from rich.table import Table
 
-from rbmcli.estimators.joint.statistics import trial_means
 from rbmcli.report.text import console, plain_table, printable
 from rbmcli.spec.experiment import Experiment
 from rbmcli.spec.optimise import Problem
@@ -55,7 +54,8 @@ def _show_model(out: Console, task: Task) -> None:
     out.print(_pairs({"model": summary, **swept, **description.facts}))
     if description.rows and (len(description.rows) <= 12 or question.model.tables()):
         out.print(plain_table(_ends(description.rows, _MOST_ROWS)))
-    for note in question.model.notes(trial_means(measures)):
+    seen = task.seen_cases[0]
+    for note in seen.model.notes(seen.measures):
         out.print(printable(note))
     for warning in question.model.warnings():
         _log.warning("%s", warning)

@@ -67,8 +67,9 @@ def _labels(task: Task) -> Iterator[dict[str, Any]]:
 def model_tables(task: Task) -> dict[str, list[dict[str, Any]]]:
     """What the task's models say of themselves, such as a network's loads."""
     if (design := task.design) is None:
-        return task.question.model.tables()
-    return by_scenario([(scenario.name, scenario.case.model.tables()) for scenario in design.scenarios])
+        return task.seen_cases[0].model.tables()
+    seen = zip(design.scenarios, task.seen_cases, strict=True)
+    return by_scenario([(scenario.name, case.model.tables()) for scenario, case in seen])
 
 
 def meanings(tasks: Iterable[Task]) -> dict[str, dict[str, Any]]:

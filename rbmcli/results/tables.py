@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from rbmcli.errors import listed
-from rbmcli.estimators.joint.statistics import trial_means
 from rbmcli.models.base import STEADY
 from rbmcli.results import studies
 from rbmcli.results.outcome import Outcome
@@ -87,8 +86,8 @@ def tabulate(experiment: Experiment, outcomes: Sequence[Outcome], manifest: Mapp
     notes = [
         note
         for task in tasks.values()
-        for case in task.cases
-        for note in case.model.notes(trial_means(case.measures))
+        for case in task.seen_cases
+        for note in case.model.notes(case.measures)
     ]
     notes += _grouped((outcome, outcome.estimates.notes) for outcome in outcomes if outcome.estimates)
     remarks = {

@@ -101,7 +101,7 @@ def _estimator(packed_model: bytes, method: bytes) -> Estimator[Any, Any]:
         raise RunError(f"a worker lacks a plugin ({error}). Install it on every worker.") from None
     check_same(versions, _plugin_versions(estimator_type, type(model)))
     threadpool_limits(1, "blas")
-    return estimator_type(model, time, measures, options)
+    return estimator_type.serving(model, time, measures, options)
 
 
 def _cancellation() -> Callable[[], bool]:

@@ -48,7 +48,7 @@ def fit(
         if question.measures.need_paths and not found.follows_paths:
             raise _no_paths(question)
         options = validate(found.options_type, {} if written is None else written, folder)
-        require_means(estimator := found(model, question.time, question.measures, options))
+        require_means(estimator := found.serving(model, question.time, question.measures, options))
         estimator.check()
     except SpecError as error:
         raise error.under("estimators", name) from None

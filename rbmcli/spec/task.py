@@ -96,6 +96,16 @@ class Task:
             return [scenario.case for scenario in design.scenarios]
         return [Case(self.question.model, self.question.time, self.question.measures)]
 
+    @property
+    def seen_cases(self) -> list[Case]:
+        """As their estimators see them, which may be as an approximation."""
+        methods = (
+            [each.estimator_type for each in design.scenarios]
+            if (design := self.design)
+            else [self.estimator_type]
+        )
+        return [case.seen_by(method) for case, method in zip(self.cases, methods, strict=True)]
+
     def baseline(self) -> Task:
         """A study's first scenario as a plain task, to draw states or paths from."""
         if (design := self.design) is None:
@@ -126,7 +136,7 @@ class Task:
         question = self.question
         if design := self.design:
             return Study(question.model, question.time, question.measures, design)
-        return self.estimator_type(question.model, question.time, question.measures, self.options)
+        return self.estimator_type.serving(question.model, question.time, question.measures, self.options)
 
     def id(self, drawn_seed: int) -> str:
         """A hash of all that decides a batch's numbers. The letter keeps it text in a spreadsheet."""

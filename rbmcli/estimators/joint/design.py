@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from rbmcli.estimators.base import Estimator
+from rbmcli.estimators.joint.statistics import trial_means
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.formula.statistics import is_statistic
 from rbmcli.formula.tree import Variable
@@ -25,6 +26,11 @@ class Case:
     model: Model
     time: float
     measures: Measures
+
+    def seen_by(self, method: type[Estimator[Any, Any]]) -> Case:
+        """The model that a method simulates, and the means that it estimates."""
+        model, means = self.model.seen_by(method.needs, trial_means(self.measures))
+        return Case(model, self.time, means)
 
 
 class Sensitivity:

@@ -84,7 +84,7 @@ class Stage:
         self.statistics[name] = statistics = Statistics(
             case.measures, placements.get(name, placements.get(centre))
         )
-        estimator = scenario.estimator_type(case.model, case.time, statistics.means, scenario.options)
+        estimator = scenario.estimator_type.serving(case.model, case.time, statistics.means, scenario.options)
         self._members[name] = Member(estimator, pilot=centre)
 
     @cached_property

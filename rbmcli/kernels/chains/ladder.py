@@ -9,7 +9,7 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.kernels.jit import kernel
 from rbmcli.kernels.random.noise import keyed_uniform
-from rbmcli.kernels.random.variates import tilted_variate
+from rbmcli.kernels.random.tilted import tilted_variate
 
 _CHOICES = -1
 """The step whose inputs choose the tilt."""
@@ -70,7 +70,7 @@ def _doubled(values: Array) -> Array:
 
 @kernel(forceinline=True)
 def _draw(laws: Array, slot: int, tilt: float, key: np.uint64, step: int) -> float:
-    return tilted_variate(laws[slot, 0], laws[slot, 1], laws[slot, 2], tilt, keyed_uniform(key, step, slot))
+    return tilted_variate(laws[slot], tilt, keyed_uniform(key, step, slot))
 
 
 @kernel(forceinline=True)

@@ -96,4 +96,4 @@ def advance_balanced(
 def _draw(
     tile: Array, laws: Array, slot: int, keys: Array, points: Array | None, first: int, steps: int
 ) -> None:
-    to_variates(fill(tile, keys, points, first, steps, slot), laws[slot, 0], laws[slot, 1], laws[slot, 2])
+    to_variates(fill(tile, keys, points, first, steps, slot), laws[slot])

@@ -15,7 +15,7 @@ from rbmcli.arrays import Array
 from rbmcli.kernels.jit import kernel
 from rbmcli.kernels.machine import execute
 from rbmcli.kernels.random.noise import fill, key_at, keyed_uniform, new_tile, record
-from rbmcli.kernels.random.variates import Law, to_exponentials, to_variates
+from rbmcli.kernels.random.variates import to_exponentials, to_variates
 
 Formula = tuple[Array, Array, int]
 """The rate's instructions, its registers, and the register that holds its value."""
@@ -28,7 +28,7 @@ def advance(
     bounds: Array,
     length: float,
     formula: Formula,
-    service: Law,
+    service: Array,
     states: Array,
     first: int,
     steps: int,
@@ -67,7 +67,9 @@ def advance(
 
 
 @kernel
-def _arrive(length: float, formula: Formula, service: Law, keys: Array, cells: Array, draws: Array) -> float:
+def _arrive(
+    length: float, formula: Formula, service: Array, keys: Array, cells: Array, draws: Array
+) -> float:
     """Thins candidates drawn at each cell's greatest rate. `draws` holds the uniform for each first gap."""
     begins, lows, highs, brought, deficits, clocks = (
         cells[0],
@@ -92,7 +94,7 @@ def _arrive(length: float, formula: Formula, service: Law, keys: Array, cells: A
             return math.nan
         draws, levels = draws[:count], cells[6, :count]
         _next_uniforms(draws, keys, active, slot)
-        to_variates(draws, service[0], service[1], service[2])
+        to_variates(draws, service)
         _next_uniforms(levels, keys, active, slot + 1)
         for index in range(count):
             cell = active[index]

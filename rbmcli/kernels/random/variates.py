@@ -18,19 +18,25 @@ from rbmcli.kernels.random.elementary import (
 )
 from rbmcli.kernels.random.noise import another
 
-Law = tuple[float, float, float]
-"""A family and its two parameters."""
-
+# A law is an array: one of these families, and then its parameters.
 EXPONENTIAL = 1.0  # mean
 UNIFORM = 2.0  # low, width (0 for a constant)
 GAMMA = 3.0  # shape, scale
 LOGNORMAL = 4.0  # mean and standard deviation of the logarithm
 PARETO = 5.0  # scale, shape
+TRIANGULAR = 6.0  # low, width, the share of the width below the mode
+WEIBULL = 7.0  # scale, shape
+NORMAL = 8.0  # mean and standard deviation, before the cut at 0
+HYPEREXPONENTIAL = 9.0  # the number of branches, their chances, their means
+EMPIRICAL = 10.0  # the number of values, and the values in rising order
 
 _INVERTED_MEAN = 30.0
 
+# A kernel would otherwise take on its first caller's lack of reference counts, and could not allocate.
+allocating_kernel = kernel(_nrt=True, forceinline=False)
 
-@kernel
+
+@allocating_kernel
 def to_normals(values: Array) -> None:
     """Turns uniforms into standard normals, in place. The tails are costly and few, so they go apart."""
     places, tails, count = np.empty(len(values), np.uint32), np.empty(len(values)), 0
@@ -53,9 +59,10 @@ def to_exponentials(values: Array, mean: float) -> None:
         values[index] = -mean * log(1 - values[index])
 
 
-@kernel
-def to_variates(values: Array, family: float, a: float, b: float) -> None:
+@allocating_kernel
+def to_variates(values: Array, law: Array) -> None:
     """Turns uniforms into draws from a law, in place. Short loops keep the vector units full."""
+    family, a, b = law[0], law[1], law[2]
     if family == EXPONENTIAL:
         to_exponentials(values, a)
     elif family == PARETO:
@@ -66,31 +73,78 @@ def to_variates(values: Array, family: float, a: float, b: float) -> None:
         to_normals(values)
         for index in range(len(values)):
             values[index] = exp(a + b * values[index])
-    elif family == GAMMA:
+    elif family == WEIBULL:
+        to_exponentials(values, 1.0)
         for index in range(len(values)):
-            values[index] = b * gamma(a, values[index])
+            values[index] = a * exp(log(values[index]) / b)
+    elif family == GAMMA:
+        _to_gammas(values, a, b)
+    elif family == NORMAL:
+        _to_positive_normals(values, a, b)
+    elif family == TRIANGULAR:
+        _to_triangulars(values, a, b, law[3])
+    elif family == HYPEREXPONENTIAL:
+        _to_hyperexponentials(values, law)
+    elif family == EMPIRICAL:
+        for index in range(len(values)):
+            values[index] = law[2 + int(values[index] * a)]
     else:
         for index in range(len(values)):
             values[index] = a + b * values[index]
 
 
-@kernel
-def tilted_variate(family: float, a: float, b: float, tilt: float, u: float) -> float:
-    """A draw from the density times exp(tilt x), rescaled. A heavy tail takes no positive tilt."""
-    if family == EXPONENTIAL:
-        return -log(1 - u) * (a / (1 - tilt * a))
-    if family == GAMMA:
-        return b * gamma(a, u) / (1 - tilt * b)
-    if family == UNIFORM:
-        if tilt * b == 0:
-            return a + b * u
-        return (a + b if tilt > 0 else a) + math.log1p(u * math.expm1(-abs(tilt) * b)) / tilt
-    while True:
-        value = a * math.expm1(-log(1 - u) / b) if family == PARETO else math.exp(a + b * normal_quantile(u))
-        test = another(u)
-        if test < math.exp(tilt * value):
-            return value
-        u = another(test)
+@kernel(forceinline=True)
+def _to_positive_normals(values: Array, mean: float, deviation: float) -> None:
+    kept = math.erfc(-mean / deviation / math.sqrt(2)) / 2
+    for index in range(len(values)):
+        values[index] = (1 - values[index]) * kept
+    to_normals(values)
+    for index in range(len(values)):
+        values[index] = max(mean - deviation * values[index], 0.0)
+
+
+@kernel(forceinline=True)
+def _to_triangulars(values: Array, low: float, width: float, peak: float) -> None:
+    for index in range(len(values)):
+        u = values[index]
+        root = math.sqrt(u * peak if u < peak else (1 - u) * (1 - peak))
+        values[index] = low + width * (root if u < peak else 1 - root)
+
+
+@kernel(forceinline=True)
+def _to_hyperexponentials(values: Array, law: Array) -> None:
+    """A uniform chooses its branch, and its place within that branch's share is a uniform again."""
+    branches, means, below = int(law[1]), np.empty(len(values)), 0.0
+    within = np.empty(len(values))
+    for branch in range(branches):
+        chance, mean = law[2 + branch], law[2 + branches + branch]
+        for index in range(len(values)):
+            chosen = values[index] > below
+            within[index] = (values[index] - below) / chance if chosen else within[index]
+            means[index] = mean if chosen else means[index]
+        below += chance
+    for index in range(len(values)):
+        values[index] = -means[index] * log(max(1 - within[index], 2.0**-53))
+
+
+@kernel(forceinline=True)
+def _to_gammas(values: Array, shape: float, scale: float) -> None:
+    """The draws of `gamma`. Its first try, which nearly always passes, is made for all of them at once."""
+    centre = (shape if shape >= 1 else shape + 1) - 1 / 3
+    spread, tries, tests = 1 / math.sqrt(9 * centre), np.empty(len(values)), np.empty(len(values))
+    for index in range(len(values)):
+        tries[index], tests[index] = values[index], another(values[index])
+    to_normals(tries)
+    for index in range(len(values)):
+        root = max(1 + spread * tries[index], 1e-100)
+        cube = root * root * root
+        passes = log(tests[index]) < tries[index] * tries[index] / 2 + centre * (1 - cube + log(cube))
+        tries[index] = centre * cube if passes else -1.0
+    if shape < 1:
+        for index in range(len(values)):
+            tries[index] *= exp(max(log(another(tests[index])) / shape, -690.0))
+    for index in range(len(values)):
+        values[index] = scale * (tries[index] if tries[index] >= 0 else gamma(shape, values[index]))
 
 
 @kernel

@@ -1,16 +1,16 @@
-"""Rewrites an analyst's measures as formulas in the Brownian model's state."""
+"""Reads an analyst's measures. They stay formulas in names such as `wait(doctor, urgent)`."""
 
 from __future__ import annotations
 
 import re
 
-from rbmcli.errors import SpecError, excerpt, suggest
-from rbmcli.formula import shapes
+from rbmcli.errors import SpecError, excerpt
 from rbmcli.formula.measures import Measure
 from rbmcli.formula.parser import parse
 from rbmcli.formula.tree import (
+    PATH_FUNCTIONS,
+    TIME,
     Apply,
-    Constant,
     Node,
     Variable,
     apply,
@@ -18,25 +18,20 @@ from rbmcli.formula.tree import (
     substitute,
     variables,
 )
-from rbmcli.models.networks.stations import station_name
-from rbmcli.models.networks.traffic import Traffic
-
-PER_STATION = ("wait", "sojourn", "number")
-TOTAL = "total_sojourn"
+from rbmcli.models.networks.layout import Layout
+from rbmcli.models.networks.terms import OUTCOMES, PER_STATION, TOTAL, split
 
 
-def network_measures(text: str, name: str | None, traffic: Traffic) -> list[Measure]:
-    """A row per station if `wait`, `sojourn` or `number` stands without one."""
-    rewriter = _Rewriter(traffic, text)
-    formula = rewriter.spread_reductions(parse(text, (*PER_STATION, TOTAL), PER_STATION))
-    if not _unlabelled(formula):
-        return [Measure(name or text, rewriter.in_state(formula))]
-    return [
-        Measure(
-            f"{name}({station})" if name else _named(text, station), rewriter.in_state(_at(formula, station))
-        )
-        for station in traffic.names
-    ]
+def network_measures(text: str, name: str | None, layout: Layout) -> list[Measure]:
+    """A row per station if a measure such as `wait` stands without one."""
+    names = (*PER_STATION, TOTAL)
+    formula = _spread(parse(text, (*names, TIME.name), names, PATH_FUNCTIONS), text, layout)
+    rows = [(name or text, formula)]
+    if _unlabelled(formula):
+        rows = [(f"{name}({at})" if name else _named(text, at), _at(formula, at)) for at in layout.names]
+    measures = [Measure(row, substitute(node, lambda each: _resolved(each, layout))) for row, node in rows]
+    split(measures[0].formula, text)
+    return measures
 
 
 def _unlabelled(node: Node) -> set[Variable]:
@@ -49,69 +44,31 @@ def _at(node: Node, station: str) -> Node:
 
 
 def _named(text: str, station: str) -> str:
-    pattern = rf"(\b(?:sum|mean|{'|'.join(PER_STATION)})\s*\([^()]*\))|\b(?:{'|'.join(PER_STATION)})\b"
+    labelled = "|".join(("sum", "mean", TOTAL, *PER_STATION))
+    pattern = rf"(\b(?:{labelled})\s*\([^()]*\))|\b(?:{'|'.join(PER_STATION)})\b"
     return re.sub(pattern, lambda match: match[1] or f"{match[0]}({station})", text)
 
 
-class _Rewriter:
-    def __init__(self, traffic: Traffic, text: str) -> None:
-        self.traffic, self.text = traffic, text
-        self.indices = {name: index for index, name in enumerate(traffic.names)}
+def _spread(node: Node, text: str, layout: Layout) -> Node:
+    """`sum(number)` becomes a sum over the stations."""
+    if not isinstance(node, Apply):
+        return node
+    arguments = tuple(_spread(argument, text, layout) for argument in node.arguments)
+    if reduces_coordinates(node) and _unlabelled(arguments[0]):
+        if any(v.label is not None or v.name == TOTAL for v in variables(arguments[0])):
+            raise SpecError(f"{excerpt(text)} nests stations in a sum over them", "Split it in two")
+        arguments = tuple(_at(arguments[0], station) for station in layout.names)
+    return Apply(node.operator, arguments)
 
-    def spread_reductions(self, node: Node) -> Node:
-        """`sum(number)` becomes a sum over the stations."""
-        if not isinstance(node, Apply):
-            return node
-        arguments = tuple(map(self.spread_reductions, node.arguments))
-        if reduces_coordinates(node) and _unlabelled(arguments[0]):
-            if any(v.label is not None or v.name == TOTAL for v in variables(arguments[0])):
-                raise SpecError(f"{excerpt(self.text)} nests stations in a sum over them", "Split it in two")
-            arguments = tuple(_at(arguments[0], station) for station in self.indices)
-        return Apply(node.operator, arguments)
 
-    def index(self, variable: Variable) -> int:
-        if (name := station_name(variable.label)) not in self.indices:
-            raise SpecError(f"no station is named {excerpt(name)}", suggest(name, self.indices))
-        return self.indices[name]
-
-    def in_state(self, node: Node) -> Node:
-        means = substitute(node, self.mean_of)
-        placeholders = substitute(node, lambda variable: shapes.coordinate(0))
-        if shapes.affine(placeholders, 1) is not None:
-            return means
-        first, *others = variables(node)
-        if others or first.name != "wait":
-            raise SpecError(
-                f"the Brownian model does not give {excerpt(self.text)}",
-                "Use sums and multiples of the measures, or a function of one wait, such as wait(NAME) > 2",
-            )
-        return self.of_one_wait(node, self.index(first))
-
-    def mean_of(self, variable: Variable) -> Node:
-        """A formula with the variable's mean. Numbers and the total follow from Little's law."""
-        traffic = self.traffic
-        if variable.name == TOTAL:
-            numbers = (self.mean_of(Variable("number", name)) for name in self.indices)
-            return apply("/", apply("sum", *numbers), traffic.arrivals.sum())
-        index = self.index(variable)
-        if not traffic.reached[index]:
-            return Constant(0.0)
-        services = (
-            shapes.coordinate(index) if variable.name == "wait" else apply("+", shapes.coordinate(index), 1)
-        )
-        return apply(
-            "*", (traffic.utilisations if variable.name == "number" else traffic.means)[index], services
-        )
-
-    def of_one_wait(self, node: Node, index: int) -> Node:
-        """A job waits only if the server is busy, and then 1 / utilisation times as long as the mean.
-
-        That keeps the mean and is exact for exponential queues, where the Brownian tail alone is not.
-        """
-        busy = float(self.traffic.utilisations[index])
-        idle = substitute(node, lambda wait: Constant(0.0))
-        if not busy:
-            return idle
-        delay = apply("*", self.traffic.means[index] / busy, shapes.coordinate(index))
-        waiting = apply("*", busy, substitute(node, lambda wait: delay))
-        return apply("+", waiting, (1 - busy) * (shapes.constant_value(idle) or 0.0))
+def _resolved(variable: Variable, layout: Layout) -> Node:
+    """With its label in one spelling. An outcome is written as an event, since its mean is a probability."""
+    if variable.label is None:
+        return variable
+    if variable.name == TOTAL:
+        return Variable(TOTAL, layout.class_names[layout.steps[layout.steps_of(variable.label)[0]].job_class])
+    layout.steps_named(variable.label)
+    station, job_class = layout.place(variable.label)
+    label = layout.names[station] + ("" if job_class is None else f", {layout.class_names[job_class]}")
+    resolved = Variable(variable.name, label)
+    return apply(">", resolved, 0) if variable.name in OUTCOMES else resolved

@@ -1,133 +1,194 @@
-"""An open network of single-server queues, answered through its Brownian limit."""
+"""A network of queues."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from rbmcli import limits
-from rbmcli.errors import SpecError, excerpt, listed
+from rbmcli.errors import SpecError, excerpt
 from rbmcli.formula.measures import Measure, Measures
-from rbmcli.models.base import STEADY, Description
-from rbmcli.models.networks import accuracy
-from rbmcli.models.networks.measures import PER_STATION, TOTAL, network_measures
-from rbmcli.models.networks.stations import Station, read_station_table, read_stations, with_route_mappings
+from rbmcli.formula.tree import Variable
+from rbmcli.inputs.located import shallow_copy
+from rbmcli.models.base import STEADY, Description, Model
+from rbmcli.models.networks import summary
+from rbmcli.models.networks.brownian import BrownianLimit
+from rbmcli.models.networks.classes import JobClass, classes_in_long_form, read_class_table, read_classes
+from rbmcli.models.networks.keys import Size, folder_of
+from rbmcli.models.networks.layout import Layout
+from rbmcli.models.networks.measures import network_measures
+from rbmcli.models.networks.stations import Station, read_station_table, read_stations, stations_in_long_form
+from rbmcli.models.networks.terms import TOTAL
 from rbmcli.models.networks.traffic import Traffic
-from rbmcli.models.reflected.base import ReflectedModel
-from rbmcli.models.reflected.process import Process
 
 
-def _stations(entries: Any) -> list[Station]:
-    if not isinstance(entries, list) or not entries:
-        raise SpecError("there are no stations", "Give a list of stations, or the path of a table of them")
-    if len(entries) > limits.DIMENSION:
-        raise SpecError(f"{len(entries):,} stations are too many", f"Use at most {limits.DIMENSION:,}")
-    return read_stations(entries)
+def _listed(noun: str, read: Callable[[list[Any], Path], Any]) -> Callable[[Any, ValidationInfo], Any]:
+    def validator(entries: Any, info: ValidationInfo) -> Any:
+        if not isinstance(entries, list) or not entries:
+            raise SpecError(f"there are no {noun}", f"Give a list of {noun}, or the path of a table of them")
+        if len(entries) > limits.DIMENSION:
+            raise SpecError(f"{len(entries):,} {noun} are too many", f"Use at most {limits.DIMENSION:,}")
+        return read(entries, folder_of(info))
+
+    return validator
 
 
-class Network(ReflectedModel):
-    """An open network of single-server queues, with general variability, routing and rework.
+class Network(Model):
+    """A network of queues, with servers, classes of job, priorities, finite room and changing demand.
 
-    Each station has `name`, `service_mean` or `service_rate`, `service_scv` (1), `arrival_rate` (0),
-    `arrival_scv` (1) and `to`. The measures are `wait`, `sojourn` and `number`, for one station as in
-    `wait(pack)` or for all; `total_sojourn`; and tails such as `wait(pack) > 2`.
+    A station has a `name`, `servers` (1), and `service_mean` with `service_scv` (1) or a distribution as
+    `service`. Without `classes` it also has `arrival_rate` and `to`. The measures are `wait`, `sojourn`,
+    `number`, `queue`, `utilisation`, `throughput`, `lost` and `abandoned`, for every station or as in
+    `wait(pack)` or `wait(doctor, urgent)`; `total_sojourn`; and formulas such as `wait(pack) > 2`.
     """
 
-    stations: Annotated[list[Station], BeforeValidator(_stations, json_schema_input_type=list[Station] | str)]
+    stations: Annotated[
+        list[Station],
+        BeforeValidator(_listed("stations", read_stations), json_schema_input_type=list[Station] | str),
+    ]
     """A list of stations, or the path of a .csv or .xlsx file with the same columns."""
+    classes: (
+        Annotated[
+            list[JobClass],
+            BeforeValidator(_listed("classes", read_classes), json_schema_input_type=list[JobClass] | str),
+        ]
+        | None
+    ) = None
+    """Kinds of job, each with arrivals and a `route`, or the path of a table with a row for each step."""
+    period: Size | None = None
+    """The time after which rates and schedules repeat. A steady state is then the average over a cycle."""
 
-    steady_only = True
-    default_measures = (*PER_STATION, TOTAL)
-    exclusive_keys = (frozenset({"service_mean", "service_rate"}),)
+    views = (BrownianLimit,)
+    default_measures = ("wait", "sojourn", "number", TOTAL)
+    exclusive_keys = tuple(
+        frozenset(pair.split())
+        for pair in (
+            "service_mean service_rate",
+            "service_scv service_sd",
+            "arrival_scv arrival_sd",
+            "scv sd",
+        )
+    )
 
     @classmethod
     def inline_files(cls, keys: dict[str, Any], folder: Path) -> None:
-        try:
-            if isinstance(keys.get("stations"), str):
-                keys["stations"] = read_station_table(folder / keys["stations"])
-            if isinstance(keys.get("stations"), list):
-                keys["stations"] = with_route_mappings(keys["stations"])
-        except SpecError as error:
-            raise error.under("stations") from None
+        for key, read_table in (("stations", read_station_table), ("classes", read_class_table)):
+            try:
+                if isinstance(keys.get(key), str):
+                    keys[key] = read_table(folder / keys[key])
+                if key == "stations" and isinstance(keys.get(key), list):
+                    keys[key] = stations_in_long_form(keys[key], folder)
+                elif isinstance(keys.get(key), list):
+                    keys[key] = classes_in_long_form(keys[key], keys.get("stations"), folder)
+            except SpecError as error:
+                raise error.under(key) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_long_form(cls, keys: Any, info: ValidationInfo) -> Any:
+        if isinstance(keys, dict):
+            keys = shallow_copy(keys)
+            cls.inline_files(keys, folder_of(info))
+        return keys
 
     @model_validator(mode="after")
-    def _has_a_steady_state(self) -> Self:
-        try:
-            self.traffic.check()
-        except SpecError as error:
-            raise error.under("stations") from None
+    def _consistent(self) -> Self:
+        layout = self.layout
+        if len(layout.steps) > limits.DIMENSION:
+            problem = f"the routes have {len(layout.steps):,} steps in all"
+            raise SpecError(problem, f"Use at most {limits.DIMENSION:,}", ("classes",))
+        if not layout.backlog and not layout.sources:
+            noun, key = ("class", "classes") if self.classes else ("station", "stations")
+            raise SpecError(f"no work arrives at any {noun}", "Give at least one an `arrival_rate`", (key,))
+        self.traffic_until(STEADY).check_routes()
         return self
 
     @cached_property
-    def traffic(self) -> Traffic:
-        return Traffic(self.stations)
+    def layout(self) -> Layout:
+        return Layout(self.stations, self.classes or (), self.period)
+
+    @cached_property
+    def _traffics(self) -> dict[float, Traffic]:
+        return {}
+
+    def traffic_until(self, time: float) -> Traffic:
+        """With any changing rates averaged up to a time, or over the period in steady state."""
+        until = (self.period or 1.0) if time == STEADY or not self.layout.changes_with_time else time
+        return self._traffics.get(until) or self._traffics.setdefault(until, Traffic(self.layout, until))
 
     @property
     def dimension(self) -> int:
         return len(self.stations)
 
-    def process(self) -> Process:
-        return self.traffic.process()
+    def default_estimators(self, time: float) -> list[str]:
+        return ["events"]
+
+    def seen_by(
+        self, needs: type[Model] | tuple[type[Model], ...], measures: Measures
+    ) -> tuple[Model, Measures]:
+        if not isinstance(self, needs):
+            return BrownianLimit.seeing(self.layout, measures)
+        return self, measures
 
     def check_time(self, time: float) -> None:
-        if time != STEADY:
-            raise SpecError("a network's waits are given in steady state only", "Remove `time`", ("time",))
+        try:
+            self._check_schedules(time)
+            if time == STEADY:
+                if not self.traffic_until(time).reached.any():
+                    raise SpecError(
+                        "no work keeps arriving, so the network empties", "Set `time` to a number"
+                    )
+                self.traffic_until(time).check_loads()
+        except SpecError as error:
+            raise error.under("model") from None
+
+    def _check_schedules(self, time: float) -> None:
+        layout = self.layout
+        for index, station in enumerate(self.stations):
+            try:
+                self._check_schedule(station.servers, time)
+            except SpecError as error:
+                raise layout.about_station(index, error.under("servers")) from None
+        for source in layout.sources:
+            try:
+                self._check_schedule(source.rate, time, varies=source.rate is not None)
+                if source.rate is not None:
+                    source.rates(self.period or time)
+            except SpecError as error:
+                raise layout.about_step(source.step, error.under("arrival_rate"), of_route=False) from None
+
+    def _check_schedule(self, value: Any, time: float, varies: bool = False) -> None:
+        if (varies or isinstance(value, dict)) and time == STEADY and self.period is None:
+            remedy = "Set `time` to a number or a list, or give the model a `period` after which it repeats"
+            raise SpecError("this changes with time, so there is no steady state", remedy)
+        for key in value if isinstance(value, dict) and self.period else ():
+            if float(key) >= (self.period or 0):
+                remedy = "End the schedule before the period does, as it then begins again"
+                raise SpecError(f"the time {key} is not within the period of {self.period:g}", remedy, (key,))
 
     def measure_rows(self, text: str, name: str | None) -> list[Measure]:
-        return network_measures(text, name, self.traffic)
+        return network_measures(text, name, self.layout)
+
+    def preference(self, variable: Variable) -> int:
+        return {"throughput": 1, "utilisation": 0}.get(variable.name, -1)
+
+    def state_names(self) -> list[str]:
+        return [f"number({name})" for name in self.layout.names]
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
-        traffic = self.traffic
-        bottlenecks = np.isclose(traffic.utilisations, traffic.utilisations.max(), rtol=1e-9, atol=0)
-        columns = {
-            "station": traffic.names,
-            "throughput": traffic.throughputs.tolist(),
-            "utilisation": traffic.utilisations.tolist(),
-            "bottleneck": bottlenecks.astype(int).tolist(),
-            "accuracy": accuracy.accuracy(traffic),
-        }
-        return {
-            "stations": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        }
+        return {"stations": summary.station_rows(self.traffic_until(STEADY))}
 
     def describe(self, time: float) -> Description:
-        rows, facts = self.tables()["stations"], super().describe(time).facts
-        busiest = listed(row["station"] for row in rows if row["bottleneck"])
-        facts["bottleneck"] = f"{busiest}, with utilisation {self.traffic.utilisations.max():.3g}"
-        return Description(facts, [{k: v for k, v in row.items() if k != "bottleneck"} for row in rows])
+        return summary.describe(self.traffic_until(time), time == STEADY)
 
     def warnings(self) -> list[str]:
+        layout = self.layout
         return [
             f"Nothing reaches station {excerpt(name)} (row {index + 1}), so its measures are zero."
-            for index, name in enumerate(self.traffic.names)
-            if not self.traffic.reached[index]
+            for index, name in enumerate(layout.names)
+            if not layout.visited.intersection(layout.steps_at[index])
         ]
-
-    def notes(self, measures: Measures) -> list[str]:
-        grades = dict(zip(self.traffic.names, accuracy.accuracy(self.traffic), strict=True))
-        exact, weak = (
-            [n for n, g in grades.items() if g == grade] for grade in (accuracy.EXACT, accuracy.WEAK)
-        )
-        is_jackson = accuracy.jackson(self.traffic).all()
-        if is_jackson:
-            notes = ["A Jackson network, taking SCVs of 1 as exponential: the model is exact."]
-        elif not weak and accuracy.APPROXIMATE not in grades.values():
-            notes = ["Every station is M/G/1, taking SCV 1 arrivals as Poisson: the means are exact."]
-        else:
-            notes = ["The intervals cover the Brownian approximation, not its gap to the real queues."]
-            notes += [f"The means are exact at {listed(exact)} (M/G/1 or Jackson)."] * bool(exact)
-        if weak:
-            notes.append(
-                f"The approximation is weak at {listed(weak)}, where the load is light: such a wait is "
-                "short, but can be off by a quarter, or several times over if arrivals are nearly regular."
-            )
-        if not is_jackson and any(line is None for line in measures.lines):
-            notes.append(
-                "Tails of a wait are approximate: a job is taken to wait with probability equal to the "
-                "utilisation, and then for the Brownian wait divided by it."
-            )
-        return notes

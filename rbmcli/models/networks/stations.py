@@ -2,130 +2,159 @@
 
 from __future__ import annotations
 
+import math
 import re
-import unicodedata
-from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
 from rbmcli.errors import SpecError, excerpt, suggest
-from rbmcli.inputs.fields import NonNegative, Options
-from rbmcli.inputs.located import LocatedDict, LocatedList, shallow_copy
+from rbmcli.inputs.fields import Whole
+from rbmcli.inputs.located import LocatedList, shallow_copy
 from rbmcli.inputs.tables import read_records
 from rbmcli.inputs.validation import validate
+from rbmcli.models.networks import keys
+from rbmcli.models.networks.keys import UNLIMITED, Arriving, Choice, Name, RandomTime, Routes, Serving, about
+from rbmcli.models.networks.routes import route_mapping, station_name
+from rbmcli.models.networks.schedules import Schedule, read_schedule, schedule_mapping
 
-_SHARE = r"(?P<share>[0-9]+(?:[.,][0-9]+)?(?:[eE]-?[0-9]+)?|\.[0-9]+)\s*(?P<percent>%?)"
-_NAME, _NEXT = r"(?P<name>[^;|\n:=]+?)", r"\s*(?:[;,|\n]\s*|$)"
-_ROUTES = re.compile(rf"{_NAME}\s*[:=(\s]\s*{_SHARE}\)?{_NEXT}"), re.compile(rf"{_SHARE}\s+{_NAME}{_NEXT}")
-_LONGEST_ROUTE = 200
+# Ignoring such a column would answer for one server with unlimited room.
 _CAPACITY_WORDS = re.compile(r"server|machine|agent|capacity|channel|buffer|^c$", re.IGNORECASE)
+_UNLIMITED_WORDS = (UNLIMITED, "infinite", "infinity", "inf")
+_MOST_SERVERS, _MOST_ROOM = 10**6, 10**15
+NUMBER_OR_TEXT = ("arrival_rate", "service", "interarrival", "patience", "batch")
+"""The columns whose cells may hold a number, or else a distribution, a formula or a word."""
 
 
-def station_name(written: Any) -> Any:
-    """A name may be a bare number, and its accents may have been typed in either of Unicode's ways."""
-    if isinstance(written, bool) or not isinstance(written, str | int | float):
-        return written
-    return unicodedata.normalize("NFC", str(written).strip())
+def _count_or_unlimited(value: Any, most: int) -> int | str:
+    if value == math.inf or (isinstance(value, str) and value.strip().lower() in _UNLIMITED_WORDS):
+        return UNLIMITED
+    if not keys.is_number(value) or not 1 <= value <= most or value % 1:
+        raise SpecError(
+            f"{excerpt(value)} is not allowed here", f"Give a whole number from 1 to {most:,}, or unlimited"
+        )
+    return int(value)
 
 
-_Size = Annotated[float, Field(ge=1e-100, le=1e100)]
-_ROUTE_SCHEMA = {"anyOf": [{"type": ["string", "integer", "null"]}, {"type": "object"}]}
+def _servers(value: Any, info: ValidationInfo) -> int | str | Schedule:
+    if not isinstance(value := schedule_mapping(value, keys.folder_of(info)), dict):
+        return _count_or_unlimited(value, _MOST_SERVERS)
+    if not any((schedule := read_schedule(value, whole=True)).values()):
+        raise SpecError("no server is ever on duty", "Give at least one for some of the time")
+    return schedule
 
 
-class Station(Options):
-    """A queue with one server, which serves in order of arrival."""
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower().replace("pre-", "pre") if isinstance(value, str) else value
 
-    name: Annotated[str, Field(min_length=1), BeforeValidator(station_name)]
-    service_mean: _Size | None = None
-    """The mean service time."""
-    service_rate: _Size | None = None
-    """Or its inverse."""
-    service_scv: Annotated[NonNegative, Field(le=1e12)] = 1.0
-    """The service time's variance over its squared mean: 0 if constant, 1 if exponential."""
-    arrival_rate: Annotated[NonNegative, Field(le=1e100)] = 0.0
-    """Arrivals from outside the network."""
-    arrival_scv: Annotated[NonNegative, Field(le=1e12)] = 1.0
-    """The same ratio for the times between them: 1 if they are Poisson."""
-    to: Annotated[dict[str, Annotated[float, Field(ge=0, le=1)]], WithJsonSchema(_ROUTE_SCHEMA)] = Field(
-        default_factory=dict
-    )
+
+_COUNT = {"type": "integer", "minimum": 1}
+_Backlog = Annotated[Whole, Field(ge=0, le=keys.MOST_JOBS)]
+
+
+class _Named(keys.Options):
+    name: Name
+
+
+class Station(Arriving, Serving, _Named):
+    """Servers and the room in which jobs wait for them."""
+
+    servers: Annotated[
+        int | str | Schedule,
+        PlainValidator(_servers),
+        WithJsonSchema({"anyOf": [_COUNT, *keys.SCHEDULE_SCHEMA]}),
+    ] = 1
+    """A whole number, `unlimited` for a pure delay, or numbers from each time on like {0: 4, 60: 6}."""
+    capacity: Annotated[
+        int | str,
+        PlainValidator(lambda value: _count_or_unlimited(value, _MOST_ROOM)),
+        WithJsonSchema({"anyOf": [_COUNT, {"const": UNLIMITED}]}),
+    ] = UNLIMITED
+    """The most jobs present, those in service included. An outside arrival that finds it full is lost."""
+    when_full: Annotated[Literal["block", "lose"], BeforeValidator(_lower_case)] = "block"
+    """A job from another station either holds its server there until there is room here, or is dropped."""
+    discipline: Annotated[Literal["fifo", "preemptive", "sharing"], BeforeValidator(_lower_case)] = "fifo"
+    """By priority and then by arrival; the same, but a better priority interrupts; or processor sharing."""
+    uptime: RandomTime | None = None
+    """The work that a server does before it fails."""
+    repair: RandomTime | None = None
+    """The time until it then resumes its job."""
+    to: Routes | None = None
     """The next station, or stations with their probabilities. The rest leaves."""
+    choose: Annotated[Choice, BeforeValidator(_lower_case)] = "random"
+    """`shortest` sends a job to whichever station of `to` holds fewest jobs."""
+    start: _Backlog | dict[str, _Backlog] = 0
+    """The jobs present at time 0: a number, or one for each class."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.service_mean is None and self.service_rate is None:
-            raise SpecError("no service time is given", "Give `service_mean` or `service_rate`")
-        if self.service_mean is not None and self.service_rate is not None:
-            raise SpecError("both `service_mean` and `service_rate` are given", "Keep one", ("service_rate",))
-        if (total := sum(self.to.values())) > 1 + 1e-9:
-            remedy = "Make them sum to 1 or less; the rest leaves the network"
-            raise SpecError(f"the routing probabilities sum to {total:.6g}", remedy, ("to",))
+        keys.check_shares(self.to)
+        keys.require_means(self, "uptime", "repair")
+        if (self.uptime is None) != (self.repair is None):
+            given, missing = ("repair", "uptime") if self.uptime is None else ("uptime", "repair")
+            raise SpecError(f"`{given}` is given without `{missing}`", f"Add `{missing}`", (given,))
+        if self.uptime is not None and (self.discipline == "sharing" or self.servers == UNLIMITED):
+            problem = "only a server that holds one job can fail, among a limited number of them"
+            raise SpecError(problem, "Remove `uptime` and `repair`, or change the station", ("uptime",))
+        if isinstance(self.servers, int) and self.room < self.servers:
+            problem = f"there is room for {self.capacity} jobs, but there are {self.servers} servers"
+            raise SpecError(problem, "Count the jobs in service in the capacity too", ("capacity",))
+        if (backlog := sum(self.start.values()) if isinstance(self.start, dict) else self.start) > self.room:
+            raise SpecError(f"{backlog} jobs do not fit", f"Start with at most {self.capacity}", ("start",))
         return self
 
     @property
-    def mean(self) -> float:
-        return self.service_mean or 1 / (self.service_rate or 1)
+    def room(self) -> float:
+        return math.inf if isinstance(self.capacity, str) else self.capacity
+
+    @property
+    def most_servers(self) -> float:
+        if isinstance(self.servers, dict):
+            return max(self.servers.values())
+        return math.inf if isinstance(self.servers, str) else self.servers
 
 
 def about_station(index: int, name: Any, error: SpecError) -> SpecError:
     """The error with its station and row named, and its key relative to the list of stations."""
-    named = f"station {excerpt(name)} (row {index + 1})" if name else f"row {index + 1}"
-    return SpecError(f"{named}: {error.problem}", error.remedy, (index, *error.key), error.place)
+    return about("station", index, name, error)
 
 
 def read_station_table(path: Path) -> LocatedList:
-    numbers = [key for key in Station.model_fields if key not in ("name", "to")]
-    return read_records(path, ("name", "to"), [*numbers, "servers"], keep=_CAPACITY_WORDS.search)
+    words = ("name", "to", "when_full", "discipline", "choose")
+    text = (*words, *NUMBER_OR_TEXT, "servers", "capacity", "uptime", "repair")
+    numbers = [key for key in Station.model_fields if key not in words]
+    return read_records(path, text, numbers, keep=_CAPACITY_WORDS.search)
 
 
-def with_route_mappings(entries: list[Any]) -> Any:
-    """The stations with each `to` as a mapping, so that `--set` can reach one probability."""
+def stations_in_long_form(entries: list[Any], folder: Path | None) -> Any:
+    """With routes, distributions and schedules as mappings, so that `--set` can reach into them."""
     names = {str(station_name(entry.get("name"))) for entry in entries if isinstance(entry, dict)}
     copy: Any = shallow_copy(entries)
     for index, entry in enumerate(entries):
-        if isinstance(entry, dict) and isinstance(written := station_name(entry.get("to")), str):
-            copy[index] = shallow_copy(entry)
+        if isinstance(entry, dict):
             try:
-                copy[index]["to"] = _routes(written, names)
+                copy[index] = with_routes(keys.in_long_form(entry, folder), names, entry.get("choose"))
             except SpecError as error:
-                raise about_station(index, entry.get("name"), error.under("to")) from None
+                raise about_station(index, entry.get("name"), error) from None
     return copy
 
 
-def _routes(text: str, names: Collection[str]) -> LocatedDict:
-    """From `pack`, `pack: 0.9; rework: 0.1`, `pack 90%, rework 10%` or `0.9 pack, 0.1 rework`."""
-    if text in names or not text:
-        return LocatedDict({text: 1.0} if text else {})
-    readings = [found for pattern in _ROUTES if (found := _read_routes(text.strip("{} "), pattern))]
-    readings.sort(key=lambda found: sum(name not in names for name, _ in found))
-    if not readings or (len(readings[0]) == 1 and readings[0][0][0] not in names and ":" not in text):
-        if re.search("[;,:]", text):
-            raise SpecError(f"cannot read {excerpt(text)}", "Write it like 'pack: 0.9; rework: 0.1'")
-        return LocatedDict({text: 1.0})
-    if len(routes := LocatedDict(readings[0])) < len(readings[0]):
-        raise SpecError(f"a station is repeated in {excerpt(text)}", "Name each once")
-    return routes
-
-
-def _read_routes(text: str, pattern: re.Pattern[str]) -> list[tuple[str, float]]:
-    found, position = [], 0
-    while position < len(text):
-        match = pattern.match(text, position, position + _LONGEST_ROUTE)
-        if match is None:
-            return []
-        share = float(match["share"].replace(",", "."))
-        found.append((match["name"].strip().strip("\"'"), share / 100 if match["percent"] else share))
-        position = match.end()
-    return found
-
-
-def read_stations(entries: list[Any]) -> list[Station]:
-    stations: dict[str, Station] = {}
-    for index, entry in enumerate(with_route_mappings(entries)):
+def with_routes(entry: dict[str, Any], names: set[str], choose: Any) -> dict[str, Any]:
+    """Rewrites the entry's `to` as a mapping."""
+    if entry.get("to") is not None:
         try:
-            station = validate(Station, _station_keys(entry))
+            entry["to"] = route_mapping(entry["to"], names, _lower_case(choose) == "shortest")
+        except SpecError as error:
+            raise error.under("to") from None
+    return entry
+
+
+def read_stations(entries: list[Any], folder: Path) -> list[Station]:
+    stations: dict[str, Station] = {}
+    for index, entry in enumerate(stations_in_long_form(entries, folder)):
+        try:
+            station = entry if isinstance(entry, Station) else validate(Station, _station_keys(entry), folder)
             if station.name in stations:
                 first = list(stations).index(station.name) + 1
                 raise SpecError(f"row {first} has the same name", "Rename one", ("name",))
@@ -135,7 +164,7 @@ def read_stations(entries: list[Any]) -> list[Station]:
             ) from None
         stations[station.name] = station
     for index, station in enumerate(stations.values()):
-        for name in (name for name in station.to if name not in stations):
+        for name in (name for name in station.to or () if name not in stations):
             remedy = f"{suggest(name, stations)}. Work that leaves needs no entry"
             raise about_station(
                 index, station.name, SpecError(f"no station is named {excerpt(name)}", remedy, ("to",))
@@ -144,16 +173,9 @@ def read_stations(entries: list[Any]) -> list[Station]:
 
 
 def _station_keys(entry: Any) -> Any:
-    if not isinstance(entry, dict):
-        return entry
-    keys = {key: value for key, value in entry.items() if value is not None}
-    for key in [key for key in keys if _CAPACITY_WORDS.search(key)]:
-        if key != "servers" or keys.pop(key) != 1:
-            raise SpecError(
-                f"{excerpt(key)} is not supported: a station has one server and unlimited waiting room",
-                "Remove it. Under heavy load, c servers act much like one that is c times as fast",
-                (key,),
-            )
-    if isinstance(keys.get("to"), dict):
-        keys["to"] = {station_name(name): share for name, share in keys["to"].items()}
-    return keys
+    entry = keys.filled(entry)
+    for key in entry if isinstance(entry, dict) else ():
+        if key not in Station.model_fields and _CAPACITY_WORDS.search(key):
+            remedy = "Write `servers` for how many serve, or `capacity` for the most jobs present"
+            raise SpecError(f"{excerpt(key)} is unknown", remedy, (key,))
+    return entry

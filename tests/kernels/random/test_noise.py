@@ -3,6 +3,7 @@ import pytest
 from scipy import special, stats
 
 from rbmcli.kernels.random import elementary, noise, variates
+from rbmcli.kernels.random.tilted import tilted_variate
 
 DRAWS = 40_000
 
@@ -49,6 +50,10 @@ LAWS = [
     ((variates.UNIFORM, 1.0, 3.0), stats.uniform(1, 3)),
     ((variates.GAMMA, 3.5, 0.5), stats.gamma(3.5, scale=0.5)),
     ((variates.GAMMA, 0.25, 2.0), stats.gamma(0.25, scale=2)),
+    ((variates.TRIANGULAR, 2.0, 5.0, 0.2), stats.triang(0.2, 2, 5)),
+    ((variates.NORMAL, 1.0, 4.0), stats.truncnorm(-0.25, np.inf, 1, 4)),
+    ((variates.WEIBULL, 3.0, 1.5), stats.weibull_min(1.5, scale=3)),
+    ((variates.WEIBULL, 3.0, 0.5), stats.weibull_min(0.5, scale=3)),
     ((variates.LOGNORMAL, 0.5, 1.5), stats.lognorm(1.5, scale=np.exp(0.5))),
     ((variates.PARETO, 2.0, 3.0), stats.lomax(3, scale=2)),
 ]
@@ -57,18 +62,38 @@ LAWS = [
 @pytest.mark.parametrize(("law", "twin"), LAWS)
 def test_variates_have_their_law(law, twin):
     values = uniforms(DRAWS, 1).ravel()
-    variates.to_variates(values, *law)
+    variates.to_variates(values, np.array(law))
     assert stats.kstest(values, twin.cdf).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(
-    ("law", "twin", "tilt"), [(*pair, -0.4) for pair in LAWS] + [(*pair, 0.2) for pair in LAWS[:4]]
+    ("law", "twin", "tilt"), [(*pair, -0.4) for pair in LAWS] + [(*pair, 0.2) for pair in LAWS[:-3]]
 )
 def test_tilted_variates_have_the_tilted_law(law, twin, tilt):
-    values = [variates.tilted_variate(*law, tilt, u) for u in uniforms(DRAWS // 4, 1).ravel()]
+    values = [tilted_variate(np.array(law), tilt, u) for u in uniforms(DRAWS // 4, 1).ravel()]
     grid = twin.ppf((np.arange(20_000) + 0.5) / 20_000)
     mass = np.cumsum(np.exp(tilt * grid))
     assert stats.kstest(values, lambda x: np.interp(x, grid, mass / mass[-1])).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("tilt", [0.0, -0.4, 0.2])
+def test_variates_from_lists(tilt):
+    def draws(law):
+        values = uniforms(DRAWS // 4, 1).ravel()
+        if tilt:
+            return np.array([tilted_variate(np.array(law), tilt, u) for u in values])
+        variates.to_variates(values, np.array(law))
+        return values
+
+    means = np.array([0.5, 3.0]) / (1 - tilt * np.array([0.5, 3.0]))
+    chances = np.array([0.8, 0.2]) * means / [0.5, 3.0]
+    mixed = draws([variates.HYPEREXPONENTIAL, 2, 0.8, 0.2, 0.5, 3.0])
+    assert (
+        stats.kstest(mixed, lambda x: -np.expm1(-x[:, None] / means) @ chances / sum(chances)).pvalue > 1e-4
+    )
+    values, counts = np.unique(draws([variates.EMPIRICAL, 4, 1, 2, 2, 7]), return_counts=True)
+    weights = [1, 2, 1] * np.exp(tilt * values)
+    assert stats.chisquare(counts, weights / weights.sum() * counts.sum()).pvalue > 1e-4
 
 
 def assert_discrete_law(counts, twin):

@@ -60,6 +60,12 @@ def test_rate_bounds_hold(swing, frequency, length):
         ({"dist": "uniform", "low": 1, "high": 3}, stats.uniform(1, 2)),
         ({"dist": "lognormal", "mean": 1, "scv": 3}, stats.lognorm(np.sqrt(np.log(4)), scale=0.5)),
         ({"dist": "pareto", "scale": 2, "shape": 3}, stats.lomax(3, scale=2)),
+        ({"dist": "gamma", "mean": 2, "sd": 1}, stats.gamma(4, scale=0.5)),
+        ("triangular(2, 3, 7)", stats.triang(0.2, 2, 5)),
+        ("erlang(6, k=3)", stats.gamma(3, scale=2)),
+        ("weibull(mean=2, shape=0.5)", stats.weibull_min(0.5)),
+        ("normal(1, 2)", stats.truncnorm(-0.5, np.inf, 1, 2)),
+        ("hyperexponential([0.5, 0.5], [2, 2])", stats.expon(scale=2)),
     ],
 )
 def test_distributions_match_scipy(service, twin):

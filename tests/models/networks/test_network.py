@@ -11,12 +11,14 @@ HEADER = "name,arrival_rate,service_mean,to\n"
 SPEC = "model: {kind: network, stations: line.csv}\ntolerance: 3%\nseed: 1\n"
 
 
-def run(model, measures=None, tolerance="3%"):
-    return rbmcli.run({"model": model, "measures": measures, "tolerance": tolerance, "seed": 1})
+def run(model, measures=None, tolerance="3%", estimator="ergodic"):
+    spec = {"model": model, "measures": measures, "estimators": estimator, "tolerance": tolerance, "seed": 1}
+    return rbmcli.run(spec)
 
 
+@pytest.mark.parametrize("estimator", ["events", "ergodic"])
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_random_jackson_networks_match_jacksons_theorem(seed):
+def test_random_jackson_networks_match_jacksons_theorem(seed, estimator):
     model = models.random_network(5, seed, (0.3, 0.9))
     stations = model["stations"]
     routing = np.array([[station["to"].get(other["name"], 0) for other in stations] for station in stations])
@@ -24,15 +26,14 @@ def test_random_jackson_networks_match_jacksons_theorem(seed):
     loads = np.linalg.solve(np.eye(5) - routing.T, arrivals) * means
     numbers, waits = loads / (1 - loads), means * loads / (1 - loads)
     expected = [*waits, *(waits + means), *numbers, numbers.sum() / arrivals.sum()]
-    rows = run(model)
+    rows = run(model, estimator=estimator)
     assert list(rows["measure"].iloc[[0, 5, 14, 15]]) == [
         "wait(s1)",
         "sojourn(s1)",
         "number(s5)",
         "total_sojourn",
     ]
-    assert list(rows["truth"]) == pytest.approx(expected)
-    assert_agrees(rows)
+    assert_agrees(rows, expected)
     assert (rows["ci_high"] <= 1.03 * rows["estimate"]).all()
 
 
@@ -110,7 +111,7 @@ def test_what_if_reaches_a_station_in_a_table_by_name(rbm, write):
     ],
 )
 def test_says_where_the_model_is_exact(model, grades, words):
-    question = load({"model": model}).tasks[0].question
+    (question,) = load({"model": model, "estimators": "ergodic"}).tasks[0].seen_cases
     assert [row["accuracy"] for row in question.model.tables()["stations"]] == grades
     assert words in question.model.notes(question.measures)[0]
 
@@ -146,11 +147,8 @@ def test_an_unreached_station_gets_a_warning_and_zeros(rbm, write):
         (f"{HEADER}a,,0.1,\n", ["no work arrives"]),
         (f"{HEADER}a,1,-1,\n", ["line 2", "station 'a'", "service_mean"]),
         ("name,arrival_rate,service_mean,service_rate\na,1,0.1,10\n", ["line 2", "station 'a'", "both"]),
-        (
-            "name,arrival_rate,service_mean,servers\na,1,0.1,1\nb,1,0.1,2\n",
-            ["line 3", "'servers' is not supported"],
-        ),
-        ("name,arrival_rate,service_mean,Machines\na,1,0.1,3\n", ["Machines", "one server"]),
+        ("name,arrival_rate,service_mean,servers\na,1,0.1,1\nb,1,3.5,2\n", ["line 3", "4 servers"]),
+        ("name,arrival_rate,service_mean,Machines\na,1,0.1,3\n", ["Machines", "`servers`"]),
     ],
 )
 def test_bad_stations_are_refused_by_name_and_row(rbm, write, table, words):

@@ -1,0 +1,55 @@
+"""Reads a distribution that is written like a call, as it is in a table's cell: `triangular(2, 3, 7)`."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from rbmcli.errors import SpecError, excerpt, listed, suggest
+from rbmcli.inputs.scalars import plain_scalar
+
+_ARGUMENTS = {
+    "exponential": ("mean",),
+    "deterministic": ("value",),
+    "uniform": ("low", "high"),
+    "triangular": ("low", "mode", "high"),
+    "gamma": ("mean", "scv"),
+    "lognormal": ("mean", "scv"),
+    "normal": ("mean", "sd"),
+    "erlang": ("mean", "k"),
+    "weibull": ("mean", "shape"),
+    "pareto": ("scale", "shape"),
+    "hyperexponential": ("probabilities", "means"),
+    "empirical": ("values",),
+}
+_CALL = re.compile(r"\s*([A-Za-z]+)\s*\((.*)\)\s*", re.DOTALL)
+_ARGUMENT = re.compile(r"""(?:\[[^\]]*\]|"[^"]*"|'[^']*'|[^,;])+""")
+_NAMED = re.compile(r"\s*([A-Za-z]+)\s*[=:](.*)", re.DOTALL)
+
+
+def as_mapping(written: Any) -> Any:
+    """The keys that a call stands for. Anything that is not a call comes back as it is."""
+    if not isinstance(written, str) or not (call := _CALL.fullmatch(written)):
+        return written
+    if (name := call[1].lower()) not in _ARGUMENTS:
+        raise SpecError(f"there is no distribution {excerpt(call[1])}", suggest(name, _ARGUMENTS))
+    parts = [part for part in _ARGUMENT.findall(call[2]) if part.strip()]
+    named = {match[1].lower(): _value(match[2]) for part in parts if (match := _NAMED.fullmatch(part))}
+    unnamed = [_value(part) for part in parts if not _NAMED.fullmatch(part)]
+    if name == "empirical" and unnamed and not isinstance(unnamed[0], list):
+        unnamed = [unnamed]
+    wanted = _ARGUMENTS[name]
+    if len(unnamed) > len(wanted) or named.keys() & wanted[: len(unnamed)]:
+        remedy = f"Write {name}({listed(wanted)}), with decimal points"
+        raise SpecError(f"{excerpt(written)} has too many numbers", remedy)
+    if name in ("gamma", "lognormal") and len(unnamed) == 2:
+        # Other programs read these as a shape and a scale, or as a mean and a standard deviation.
+        raise SpecError(f"{excerpt(written)} is ambiguous", f"Write {name}(mean=..., sd=...), or scv=...")
+    return {"dist": name, **dict(zip(wanted, unnamed, strict=False)), **named}
+
+
+def _value(text: str) -> Any:
+    text = text.strip()
+    if text.startswith("["):
+        return [plain_scalar(item) for item in re.findall(r"[^\s,;\[\]]+", text)]
+    return text[1:-1] if text[:1] in ("'", '"') else plain_scalar(text)
