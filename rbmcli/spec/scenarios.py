@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +16,17 @@ from rbmcli.spec.reader import Asked, Reader
 
 
 @contextlib.contextmanager
-def _blaming(name: str | None) -> Iterator[None]:
+def _blaming(name: str | None, places: Sequence[Place]) -> Iterator[None]:
+    """`places` are those of the scenario's changes. One with no changes is not at fault."""
     try:
         yield
     except SpecError as error:
-        problem = error.problem if name is None else f"in scenario {excerpt(name)}, {error.problem}"
-        raise type(error)(problem, error.remedy, error.key, error.place) from None
+        if not places:
+            raise
+        elsewhere = error.place is not None and error.place.source != places[0].source
+        place = error.place if elsewhere or error.place in places else places[0]
+        problem = f"in scenario {excerpt(name)}, {error.problem}"
+        raise type(error)(problem, error.remedy, error.key, place) from None
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,12 @@ class Variant:
     name: str | None
     document: LocatedDict
     asked: Asked
+    places: Sequence[Place] = ()
+    """Where its changes are written."""
 
     def blamed(self) -> contextlib.AbstractContextManager[None]:
         """Names the scenario in any error."""
-        return _blaming(self.name)
+        return _blaming(self.name, self.places)
 
 
 def read_scenarios(reader: Reader, document: LocatedDict) -> list[Variant]:
@@ -48,12 +55,14 @@ def read_scenarios(reader: Reader, document: LocatedDict) -> list[Variant]:
     for name, changes in written.items():
         own, place = document, written.places.get(name, reader.source)
         refusals.append({})
-        with _blaming(name):
-            for path, value in (changes or {}).items():
-                here = changes.places.get(path, place)
-                own = _changed(reader, own, Override(path, value, here))
+        overrides = [
+            Override(path, value, changes.places.get(path, place)) for path, value in (changes or {}).items()
+        ]
+        with _blaming(name, places := [each.place for each in overrides]):
+            for override in overrides:
+                own = _changed(reader, own, override)
             own = reader.expanded(own)
-            variants.append(Variant(name, own, reader.asked(own, refusals[-1])))
+            variants.append(Variant(name, own, reader.asked(own, refusals[-1]), places))
     with reader.locating(document):
         for key, error in refusals[0].items():
             if all(key in refused for refused in refusals):
