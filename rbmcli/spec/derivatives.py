@@ -10,16 +10,18 @@ from typing import Any
 from rbmcli import limits
 from rbmcli.errors import Key, Place, SpecError, excerpt
 from rbmcli.estimators.joint.design import Case, Sensitivity
+from rbmcli.estimators.joint.statistics import trial_means
 from rbmcli.inputs.scalars import plain_scalar
 from rbmcli.spec.keys import check_reaches_model, matches, unknown_key
 from rbmcli.spec.overrides import Override
 from rbmcli.spec.reader import Reader
 from rbmcli.spec.scenarios import Variant
 
-# The first step, as a share of the key's value. A longer one has less noise and more bias.
-_FIRST_STEP = 0.02
+# The first step, as a share of the key's value. The variance of a difference of probabilities goes as one
+# over the step, so they begin with a longer one.
+_FIRST_STEP, _FIRST_STEP_OF_EVENTS = 0.02, 0.08
 # It is halved up to this often to fit the key's range, and as often again if its bias proves too large.
-_HALVINGS = 5
+_HALVINGS = 9
 # The model must be valid this many steps away, as a measure curves sharply near the edge of stability.
 _CLEARANCE = 8
 _WITH_UNIT = re.compile(r"\s*([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)(\s*(?:%|/?\s*[a-zA-Z][a-zA-Z ]*))")
@@ -75,6 +77,8 @@ def _dials(reader: Reader, variant: Variant, pattern: Any, key: Key) -> list[_Di
     )
     written = list(matches(variant.document, pattern))
     found = written or [(path, value) for path, value in matches(validated, pattern) if value is not None]
+    if not found and any(True for _ in matches(validated, pattern)):
+        raise SpecError(f"{excerpt(pattern, 80)} has no value", "Give it one under `model`", key)
     if not found:
         in_spec = any(True for _ in matches(variant.document, pattern.rpartition(".")[0]))
         raise unknown_key(variant.document if in_spec else validated, pattern, key)
@@ -96,7 +100,12 @@ def _number(value: Any) -> tuple[float, str] | None:
 
 
 def _sensitivity(dial: _Dial, size: float, key: Key) -> Sensitivity:
-    steps = [_FIRST_STEP * size / 2**halvings for halvings in range(2 * _HALVINGS + 1)]
+    first = (
+        _FIRST_STEP_OF_EVENTS
+        if trial_means(dial.variant.asked.case.measures).probabilities.any()
+        else _FIRST_STEP
+    )
+    steps = [first * size / 2**halvings for halvings in range(2 * _HALVINGS + 1)]
     for side, directions in ((0, (1, -1)), (1, (2,)), (-1, (-2,))):
         for rung, step in enumerate(steps[: _HALVINGS + 1]):
             # The second offset is no whole number, even if the first happens to be.

@@ -77,6 +77,15 @@ class Sensitivity:
         corrections = {offset: (near.get(offset, 0) - far.get(offset, 0)) / 3 for offset in near | far}
         return {offset: (near.get(offset, 0) + each, each) for offset, each in corrections.items()}
 
+    def kink_weights(self, rung: int) -> dict[float, float]:
+        """By offset: a fourth difference, scaled to give half of any jump in the slope at the key's value.
+
+        Central differences skip that value, and so would miss a peak that is narrower than their step.
+        """
+        step = self.steps[rung]
+        weights = {0: 6, 1: -4, -1: -4, 2: 1, -2: 1} if not self.side else {}
+        return {times * step: weight / (4 * step) for times, weight in weights.items()}
+
 
 @dataclass(frozen=True)
 class Scenario:

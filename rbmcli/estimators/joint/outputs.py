@@ -11,9 +11,12 @@ import numpy as np
 
 from rbmcli.estimators.base import Estimates
 from rbmcli.estimators.joint.design import Design, Output, by_scenario
-from rbmcli.estimators.joint.readings import Precision, Reading
+from rbmcli.estimators.joint.readings import Precision, Reading, Terms
 from rbmcli.estimators.joint.stage import Findings, Stage, member_name
 from rbmcli.estimators.tails import Tails
+
+# A reading is clearly not zero when it is this many margins away, or three standard errors.
+_CLEARLY = 1.5
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,8 @@ class Answer:
     reading: Reading
     scale: float
     """What a relative tolerance is a share of."""
-    correction: Reading | None = None
-    """For a derivative, what extrapolating added. Its size stands for the error of differencing."""
+    step_error: float = 0.0
+    """For a derivative, the part of the error of differencing that is clearly more than noise."""
 
 
 class Answers:
@@ -47,15 +50,17 @@ class Answers:
             return Answer(self._precision.contrast([(1, own), (-1, base)]), abs(base.value or own.value))
         sensitivity = self._design.scenarios[output.scenario].sensitivities[output.against]
         rung = self.stage.layout.rung(output.scenario, output.against)
-        parts = [
-            (weights, self._row(member_name(output.scenario, output.against, offset), output.row))
-            for offset, weights in sensitivity.weights(rung).items()
-        ]
-        nudge = sensitivity.steps[rung] / sensitivity.size
-        slope = self._precision.contrast([(weight, part) for (weight, _), part in parts], nudge)
-        correction = self._precision.weighted_sum([(weight, part) for (_, weight), part in parts])
-        slope = replace(slope, loose_bias=slope.loose_bias + abs(correction.value))
-        return Answer(slope, abs(own.value), correction)
+        weights, nudge = sensitivity.weights(rung), sensitivity.steps[rung] / sensitivity.size
+
+        def terms(by_offset: Mapping[float, float]) -> Terms:
+            members = (member_name(output.scenario, output.against, offset) for offset in by_offset)
+            return [(w, self._row(m, output.row)) for w, m in zip(by_offset.values(), members, strict=True)]
+
+        slope = self._precision.contrast(terms({offset: w for offset, (w, _) in weights.items()}), nudge)
+        correction = self._precision.weighted_sum(terms({offset: w for offset, (_, w) in weights.items()}))
+        kink = _beyond_noise(self._precision.weighted_sum(terms(sensitivity.kink_weights(rung))))
+        slope = replace(slope, loose_bias=slope.loose_bias + abs(correction.value) + kink)
+        return Answer(slope, abs(own.value), _beyond_noise(correction) + kink)
 
     def _scale_derivatives(self) -> None:
         """By the measure's largest derivative, or by the measure itself while all may be zero."""
@@ -108,3 +113,7 @@ class Answers:
     def _by_scenario(self) -> list[tuple[str | None, Estimates]]:
         named = enumerate(self._design.scenarios)
         return [(scenario.name, self.found[member_name(index)].estimates) for index, scenario in named]
+
+
+def _beyond_noise(reading: Reading) -> float:
+    return float(np.fmax(abs(reading.value) - _CLEARLY * reading.margin, 0.0))

@@ -158,13 +158,9 @@ class Study(Estimator[Model, Any]):
         for output, answer, allowed in zip(
             self.options.outputs, answers.rows, target.half_width, strict=True
         ):
-            if answer.correction is None or not answer.reading.half_width > allowed > 0:
+            if not answer.step_error or not answer.reading.half_width > allowed > 0:
                 continue
-            excess = (
-                (abs(answer.correction.value) - 1.5 * answer.correction.margin)
-                / allowed
-                / _DIFFERENCING_SHARE
-            )
+            excess = answer.step_error / allowed / _DIFFERENCING_SHARE
             steps = self.options.scenarios[output.scenario].sensitivities[output.against].steps
             now, name = (
                 answers.stage.layout.rung(output.scenario, output.against),

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from rbmcli.report.comparisons import by_task
 from rbmcli.report.decision_plots import decision_plots
@@ -80,6 +81,14 @@ def test_derivatives_of_a_mean_and_a_variance():
     assert_agrees(rows, [0.5, 0.5, 0.5, 0.5])
 
 
+def test_a_derivative_finds_a_peak_that_is_narrower_than_its_first_step():
+    model = {"kind": "sde", "drift": 0, "volatility": 1, "start": 101}
+    spec = {"model": model, "time": 1, "measures": ["99 < y < 101"], "derivatives": ["model.start"]}
+    rows = results({**spec, "tolerance": "10%"}).tables["derivatives"]
+    assert rows["status"].item() == "ok"
+    assert_agrees(rows, [stats.norm.pdf(2) - stats.norm.pdf(0)])
+
+
 def test_the_console_and_the_page_say_which_is_better(rbm, write, tmp_path):
     write("queue.yaml", SCENARIOS)
     ending = rbm("run", "queue.yaml")
@@ -112,11 +121,15 @@ def test_a_study_resumes_to_the_digits_of_one_run_on_any_workers(rbm, write, tmp
 
 
 def test_a_study_is_checked_and_sampled_by_its_baseline(rbm, write, tmp_path):
-    write("queue.yaml", SCENARIOS)
-    assert "scenarios 3" in rbm("check", "queue.yaml").stdout
-    assert rbm("sample", "queue.yaml", "-n", 20_000, "--to", "draws.csv").status == 0
+    scenarios = {"now": {}, "then": {"model.params.a": 0}}
+    write(
+        "growth.yaml",
+        str({"model": SDE, "time": 1, "measures": ["median(y)"], "scenarios": scenarios, "seed": 1}),
+    )
+    assert "scenarios 2" in rbm("check", "growth.yaml").stdout
+    assert rbm("sample", "growth.yaml", "-n", 5000, "--to", "draws.csv").status == 0
     draws = pd.read_csv(tmp_path / "draws.csv")["y1"]
-    assert abs(draws.mean() - mean_wait(0.7)) < 4 * draws.sem()
+    assert abs(draws.mean() - np.e) < 4 * draws.sem()
 
 
 @pytest.mark.parametrize(
