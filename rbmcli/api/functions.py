@@ -37,6 +37,7 @@ def simulate(
     measures: Measures | None = None,
     *,
     time: Time | None = None,
+    unit: str | None = None,
     estimators: Estimators | None = None,
     tolerance: Tolerance | None = None,
     confidence: float | str | None = None,
@@ -65,6 +66,8 @@ def simulate(
             mapping or a path.
         measures: Formulas to estimate: one, a list, or a mapping from names. The default is the model's own.
         time: "steady", which is the default; a time; several times; or a mapping of `from`, `to` and `step`.
+        unit: The unit of time of the results and of every bare number, such as "min". The default is that of
+            a network's own times, if it has some like "5 min".
         estimators: A name, a list of names, or a mapping from names to options. The default is the best that
             fits.
         tolerance: The half-width wanted of each interval: a distance, a share such as "1%" (the default), or
@@ -98,6 +101,7 @@ def simulate(
         "name": name, "time": time, "measures": measures, "estimators": estimators, "tolerance": tolerance,
         "confidence": confidence, "max_seconds": max_seconds, "samples": samples, "seed": seed,
         "replications": replications, "scenarios": scenarios, "derivatives": derivatives, "sweep": sweep,
+        "unit": unit,
     }  # fmt: skip
     experiment, root = experiments.load(*spec_of(model, keys, overrides)), _root(out)
     with working(experiment.name, workers, client, progress) as (executor, report):
@@ -114,6 +118,7 @@ def optimise(
     maximise: str | None = None,
     require: str | Sequence[str] | None = None,
     time: Time | None = None,
+    unit: str | None = None,
     estimators: Estimators | None = None,
     tolerance: Tolerance | None = None,
     confidence: float | str | None = None,
@@ -141,6 +146,7 @@ def optimise(
         maximise: An objective to make large, instead.
         require: Comparisons that a plan must meet, such as "quick >= 0.8".
         time: When the model is observed, as for `simulate`.
+        unit: The unit of time, as for `simulate`.
         estimators: The estimator, as for `simulate`.
         tolerance: The half-width wanted of the winner's intervals, as for `simulate`.
         confidence: The share of intervals that should hold the truth. The default is 0.95.
@@ -170,6 +176,7 @@ def optimise(
         "name": name, "time": time, "measures": measures, "estimators": estimators, "tolerance": tolerance,
         "confidence": confidence, "max_seconds": max_seconds, "seed": seed, "optimise.vary": vary,
         "optimise.minimise": minimise, "optimise.maximise": maximise, "optimise.require": require,
+        "unit": unit,
     }  # fmt: skip
     problem, root = load_problem(*spec_of(model, keys, overrides)), _root(out)
     with working(problem.experiment.name, workers, client, progress) as (executor, report):
@@ -182,6 +189,7 @@ def sample(
     n: int,
     *,
     time: Time | None = None,
+    unit: str | None = None,
     estimators: Estimators | None = None,
     max_seconds: float | None = None,
     seed: int | None = None,
@@ -200,6 +208,7 @@ def sample(
         model: A model or a whole spec, as for `simulate`.
         n: How many draws or paths.
         time: "steady", which is the default; a time; or several times, which gives paths.
+        unit: The unit of time, as for `simulate`.
         estimators: The sampler's name, or a mapping from it to its options. The default is the least biased.
         max_seconds: A time budget. If it runs out, there are fewer draws and a warning.
         seed: Decides all the random numbers. The default is drawn.
@@ -214,7 +223,7 @@ def sample(
         ((1000, 1), ['y1'], 1)
     """
     check_count(n, "n", "draws")
-    keys = {"time": time, "estimators": estimators, "max_seconds": max_seconds, "seed": seed}
+    keys = {"time": time, "unit": unit, "estimators": estimators, "max_seconds": max_seconds, "seed": seed}
     experiment = experiments.load(*spec_of(model, keys, overrides))
     task = sampling_task(experiment)
     doubts = warn_of_models([task])

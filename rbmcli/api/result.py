@@ -36,6 +36,7 @@ class Result:
         ok: Whether every row is what was asked, and a search found its plan. The command would then exit 0.
         seed: The seed that gives these numbers again.
         spec: The spec that was run, with its files read in. A large array stands as its shape and hash.
+        unit: The unit of the times in the results, such as "minutes", or None if the spec has none.
         folder: Where the results are stored, or None if they are not.
 
     Example:
@@ -58,6 +59,7 @@ class Result:
         self.ok: bool = bool(results.all_ok)
         self.seed: int | None = int(manifest["seed"]) if "seed" in manifest else None
         self.spec: Mapping[str, Any] = manifest.get("spec", {})
+        self.unit: str | None = self.spec.get("unit")
         self.folder: Path | None = folder
 
     def plot(self, name: str | None = None) -> Figure:

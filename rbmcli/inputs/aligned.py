@@ -12,6 +12,8 @@ from rbmcli import limits
 from rbmcli.errors import Place, SpecError
 from rbmcli.inputs.cells import MOST_CELLS, Row, counts_up, filled_rows
 from rbmcli.inputs.delimited import WORD, numbered_lines
+from rbmcli.inputs.footnotes import is_marked
+from rbmcli.inputs.remarks import is_comment
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,22 @@ def split_aligned(text: str, path: Path, is_heading: Callable[[str], bool]) -> l
         body = [(place, words[1:]) for place, words in body]
     padded = any(len(_phrases(words)) > 1 for _, words in lines[top:])
     cut = _by_position if padded else _by_order
-    rows = [(place, cut(words, headings, place)) for place, words in body]
+    rows = [(place, _remark(words) or cut(words, headings, place)) for place, words in body]
     return filled_rows([(lines[top][0], [span.text for span in headings]), *rows])
 
 
 def _words(line: str) -> list[_Span]:
     matches = itertools.islice(WORD.finditer(line), MOST_CELLS)
     return [_Span(match[1] or match[2] or "", *match.span()) for match in matches]
+
+
+def _remark(words: list[_Span]) -> list[str] | None:
+    """A comment or a note stays in one cell."""
+    text = " ".join(word.text for word in words)
+    is_remark = (is_comment(text) and not text[1:2].isdigit()) or (
+        is_marked([text]) and len(_phrases(words)) == 1
+    )
+    return [text] if is_remark else None
 
 
 def _is_rule(words: list[_Span]) -> bool:

@@ -13,6 +13,7 @@ from rbmcli.inputs.scalars import hundredth
 
 DIGITS = r"[-+\u2212]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+\u2212]?[0-9]+)?(?<!,)"
 DASHES = frozenset(["-", "--", "\u2013", "\u2014", "\u2212"])
+_BLANKS = frozenset(["", "na", "n/a", "n.a.", "nan", "<na>", "nat", "null", *DASHES])
 _NUMBER = re.compile(rf"{DIGITS}(?:\s?%)?")
 _GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}(?:[.,\s'][0-9]{3})+(?:[.,][0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -24,6 +25,10 @@ class Row(NamedTuple):
     place: Place
     cells: list[str]
     """Trimmed, and without the empty ones at the end."""
+
+    def at(self, column: int | None) -> str:
+        """Empty if the row is too short, or there is no such column."""
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
 class Stored(str):
@@ -45,7 +50,7 @@ def check_computed(cell: str, place: Place) -> None:
         raise SpecError(problem, "Open the workbook in a spreadsheet and save it", place=place)
 
 
-def filled_rows(rows: Iterable[tuple[Place, Sequence[str]]]) -> list[Row]:
+def filled_rows(rows: Iterable[tuple[Place, Sequence[str]]], most_rows: int = limits.DIMENSION) -> list[Row]:
     """The rows that hold anything, without the empty columns to their left."""
     filled: list[Row] = []
     for place, written in rows:
@@ -54,14 +59,16 @@ def filled_rows(rows: Iterable[tuple[Place, Sequence[str]]]) -> list[Row]:
             cells.pop()
         if cells:
             filled.append(Row(place, cells))
-        if max(len(filled), len(cells)) > MOST_CELLS:
+        if len(cells) > MOST_CELLS:
             raise too_large(place)
+        if len(filled) > most_rows + limits.TITLE_ROWS:
+            raise too_large(place, most_rows)
     margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in filled), default=0)
     return [Row(place, cells[margin:]) for place, cells in filled] if margin else filled
 
 
-def too_large(place: Place) -> SpecError:
-    problem = f"the table has more than {limits.DIMENSION:,} rows or columns"
+def too_large(place: Place, most: int = limits.DIMENSION) -> SpecError:
+    problem = f"the table has more than {most:,} rows or columns"
     return SpecError(problem, "Use a smaller model", place=place)
 
 
@@ -77,6 +84,11 @@ def check_titles(count: int, headings: Place) -> None:
 def is_number(cell: str) -> bool:
     """With either decimal mark, and perhaps a per cent sign."""
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_blank(cell: str) -> bool:
+    """Whether it is empty, or says so as people, R, pandas and databases do."""
+    return cell.lower() in _BLANKS or cell == "None"
 
 
 def counts_up(cells: Sequence[str]) -> bool:

@@ -1,73 +1,102 @@
-"""Reads one column of observed times, and a table of times with a value from each on."""
+"""Finds one column of values in a table: by its heading, or as the only one."""
 
 from __future__ import annotations
 
-from pathlib import Path
+import re
 
 from rbmcli import limits
 from rbmcli.errors import SpecError, excerpt, listed, suggest
-from rbmcli.inputs import delimited, workbooks
-from rbmcli.inputs.cells import Row, check_decimal_marks, is_number, number
-from rbmcli.inputs.located import LocatedList
-from rbmcli.inputs.text import decode, read_bytes
+from rbmcli.inputs.cells import Row, counts_up
+from rbmcli.inputs.headings import bare, readings
+from rbmcli.inputs.remarks import first_cell, is_comment
+from rbmcli.inputs.series import has_quantity
+from rbmcli.inputs.timed_cells import is_quantity
+from rbmcli.inputs.workbooks import Heading
+
+# A first value such as >60 or 5..5 must not pass for a heading.
+_SLIP = re.compile(r"(?!0$|#)\W*\d[\W\d]*")
 
 
-def _evenness(lines: list[list[str]]) -> float:
-    """A delimiter is likelier the more lines it cuts into as many cells as the first."""
-    return sum(len(line) == len(lines[0]) > 1 and any(map(is_number, line)) for line in lines)
+def has_decimal_commas(rows: list[Row]) -> bool:
+    """Under a single heading, `5,25` is one number."""
+    top = _first_data(rows)
+    if not top or len(rows[top - 1].cells) > 1:
+        return False
+    return max(len(row.cells) for row in rows[top:] if has_quantity([row])) == 2
 
 
-def _rows(path: Path) -> tuple[list[Row], str]:
-    content, delimiter = read_bytes(path, limits.TABLE_BYTES), ""
-    if content.startswith(workbooks.SIGNATURE):
-        rows = workbooks.read_sheet(content, path, lambda rows: any(map(_has_numbers, rows)))
-    else:
-        text = decode(content, path)
-        delimiter = delimited.best_delimiter(text, _evenness)
-        rows = delimited.split(text, path, delimiter)
-    if not any(map(_has_numbers, rows)):
-        raise SpecError(f"{path} holds no numbers", "Fill it in")
-    return rows, delimiter if any(len(row.cells) > 1 for row in rows) else ""
+def _first_data(rows: list[Row]) -> int:
+    return next(
+        (i for i, row in enumerate(rows) if has_quantity([row]) and not is_comment(first_cell(row))), 0
+    )
 
 
-def _has_numbers(row: Row) -> bool:
-    return any(map(is_number, row.cells))
+def find_heading(rows: list[Row], heading: str) -> tuple[int, list[int]] | None:
+    """The row of headings, and the columns that go by this one: exactly, or else but for case and unit."""
+
+    def loosely(cell: str) -> bool:
+        return bare(heading) in filter(None, (bare(cell), *(bare(name) for name, _ in readings(cell))))
+
+    for matches in (heading.strip().__eq__, loosely):
+        found = [
+            (top, columns)
+            for top, row in enumerate(rows[: limits.TITLE_ROWS + 1])
+            if (columns := [index for index, cell in enumerate(row.cells) if matches(cell)])
+        ]
+        if found:
+            # A title may repeat the heading, and then has fewer cells or stands further up.
+            above = [each for each in found if each[0] <= max(_first_data(rows), found[0][0])]
+            return max(above, key=lambda each: (len(rows[each[0]].cells), each[0]))
+    return None
 
 
-def read_column(path: Path, heading: str | None) -> list[float]:
-    """The times below a heading, without empty cells. A file of one column needs no heading."""
-    rows, delimiter = _rows(path)
-    top = next(index for index, row in enumerate(rows) if _has_numbers(row))
-    headings, column = rows[top - 1].cells if top else [], 0
-    if heading is not None:
-        folded = [cell.casefold() for cell in headings]
-        if heading.strip().casefold() not in folded:
-            remedy = suggest(heading, headings) if headings else "Add a row of headings"
-            raise SpecError(
-                f"there is no column {excerpt(heading)}", remedy, place=rows[max(top - 1, 0)].place
-            )
-        column = folded.index(heading.strip().casefold())
-    elif any(len(row.cells) > 1 for row in rows[top:]):
-        raise SpecError(f"{path} has several columns", f"Add `column`, with one of: {listed(headings)}")
-    cells = [
-        Row(place, row[column : column + 1]) for place, row in rows[top:] if any(row[column : column + 1])
-    ]
-    check_decimal_marks(cells, delimiter)
-    times = [number(cell, place, heading or "1") for place, (cell,) in cells]
-    for time, (place, _) in zip(times, cells, strict=True):
-        if time < 0:
-            raise SpecError(f"the time {time:g} is negative", "Correct or delete the row", place=place)
-    return times
+def named_column(rows: list[Row], heading: str, delimiter: str) -> tuple[Row, int, list[Row]]:
+    """The row of headings, the column's position, and the rows below."""
+    if (found := find_heading(rows, heading)) is None:
+        above = rows[max(_first_data(rows) - 1, 0)]
+        remedy = suggest(heading, filter(None, above.cells)) if _first_data(rows) else "Add a row of headings"
+        raise SpecError(f"there is no column {excerpt(heading)}", remedy, place=above.place)
+    top, (column, *others) = found
+    header = rows[top]
+    body = [row for row in rows[top + 1 :] if row.cells != header.cells or has_quantity([row])]
+    if others:
+        raise SpecError(f"several columns go by {excerpt(heading)}", "Rename all but one", place=header.place)
+    longer = delimiter != "," and all(len(row.cells) == len(header.cells) + 1 for row in body)
+    if longer and counts_up([row.cells[0] for row in body]):
+        return Row(header.place, ["", *header.cells]), column + 1, body  # As R's write.table leaves it.
+    return header, column, body
 
 
-def read_pairs(path: Path) -> LocatedList:
-    """The rows of a table of two columns of numbers, below any headings."""
-    rows, delimiter = _rows(path)
-    body = rows[next(index for index, row in enumerate(rows) if _has_numbers(row)) :]
-    check_decimal_marks(body, delimiter)
-    pairs = LocatedList()
-    for place, cells in body:
-        if len(cells) != 2:
-            raise SpecError("this row is not a time and a value", "Fill in two columns", place=place)
-        pairs.add([number(cell, place, str(index)) for index, cell in enumerate(cells, 1)], place)
-    return pairs
+def only_column(rows: list[Row]) -> tuple[Row, int, list[Row]]:
+    """The one column of values, beside any index, or else the one row of them."""
+    top = _first_data(rows)
+    if rows[top].cells == ["", "0"] or isinstance(rows[top].cells[-1], Heading):
+        top += 1
+    elif rows[top].cells == ["0"] and not top:
+        problem = "this 0 may be a value, or the heading that pandas writes"
+        raise SpecError(problem, "Write 0.0 for a value, or delete the line", place=rows[top].place)
+    while top and len(rows[top - 1].cells) == 1 and _SLIP.fullmatch(rows[top - 1].cells[0]):
+        top -= 1
+    header, body = rows[top - 1] if top else Row(rows[0].place, []), rows[top:]
+    data = [row for row in body if has_quantity([row]) and not is_comment(first_cell(row))]
+    if (
+        len(data) == 1
+        and len(data[0].cells) > max(2, len(header.cells))
+        and all(map(is_quantity, data[0].cells))
+    ):
+        return Row(header.place, []), 0, [Row(data[0].place, [cell]) for cell in data[0].cells]
+    width = max((len(row.cells) for row in data), default=1)
+    if width == 1:
+        return Row(header.place, [" ".join(header.cells)]), 0, body
+    if (
+        width == 2
+        and not (header.cells[1:] and header.cells[0])
+        and counts_up([row.cells[0] for row in body])
+    ):
+        return Row(header.place, ["", *header.cells[-1:]]), 1, body
+    remedy = (
+        f"Add `column`, with one of: {listed(filter(None, header.cells))}"
+        if header.cells
+        else "Add headings, and name one as `column`"
+    )
+    raise SpecError("there are several columns", remedy, place=header.place)

@@ -54,9 +54,9 @@ def check_width(head: str, path: Path, delimiter: str) -> None:
         raise too_large(too_wide[0][0])
 
 
-def split(text: str, path: Path, delimiter: str) -> list[Row]:
+def split(text: str, path: Path, delimiter: str, most_rows: int = limits.DIMENSION) -> list[Row]:
     """The rows that hold anything. Quotes work as they do in a spreadsheet."""
-    return filled_rows(_rows(_SEPARATOR_LINE.sub("", text), str(path), delimiter))
+    return filled_rows(_rows(_SEPARATOR_LINE.sub("", text), str(path), delimiter), most_rows)
 
 
 def _rows(text: str, source: str, delimiter: str) -> Iterator[tuple[Place, list[str]]]:

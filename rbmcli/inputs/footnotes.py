@@ -28,4 +28,4 @@ def is_marked(cells: Sequence[str]) -> bool:
 
 def touches(upper: Row, lower: Row) -> bool:
     """Whether no empty line lies between them."""
-    return (upper.place.line or 0) + 1 == lower.place.line
+    return upper.place.line is None or upper.place.line + 1 == lower.place.line

@@ -115,6 +115,9 @@ def recorded(value: Any) -> Any:
         raise TypeError(f"a value of type {type(value).__name__} cannot be recorded")
     if is_frame(value) and any(column.dtype.kind not in "iuf" for _, column in value.iloc[:, 1:].items()):
         return json.loads(value.to_json(orient="records", double_precision=15, default_handler=str))
+    plain = isinstance(value, np.ndarray) or is_series(value)
+    if plain and (value.dtype.kind not in "iuf" or not np.isfinite(value).all()):
+        return value.tolist()  # Such as limits, of which some are infinite.
     values, labels, _ = numbers_of(value)
     if values.size <= _MOST_RECORDED:
         return values.tolist()

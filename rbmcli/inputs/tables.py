@@ -17,11 +17,14 @@ from rbmcli.errors import SpecError
 from rbmcli.inputs import delimited, npy, workbooks
 from rbmcli.inputs.aligned import split_aligned
 from rbmcli.inputs.cells import Row, Uncomputed, check_computed, is_number
+from rbmcli.inputs.frames import frame_rows
+from rbmcli.inputs.given import is_frame
+from rbmcli.inputs.headings import Columns
 from rbmcli.inputs.labels import Shape
 from rbmcli.inputs.located import LocatedList
 from rbmcli.inputs.notes import warn
 from rbmcli.inputs.number_tables import Numbers, find_numbers, numbers_score
-from rbmcli.inputs.record_tables import Columns, find_records
+from rbmcli.inputs.record_tables import find_records
 from rbmcli.inputs.text import decode, decode_start, read_bytes
 
 # As NumPy, Octave and MATLAB write them. A spreadsheet's error, such as #N/A, is not one.
@@ -109,25 +112,27 @@ def _decimal_comma_column(text: str, path: Path, by_commas: list[Row]) -> list[R
 
 
 def read_records(
-    path: Path,
-    text_columns: Collection[str],
-    number_columns: Collection[str],
-    keep: Callable[[str], object] = lambda heading: False,
+    source: Any, columns: Columns, subject: str = "", known: Collection[str] = ()
 ) -> LocatedList:
-    """A table with a header, as one mapping per row, without its empty cells.
+    """A path or a DataFrame with named columns, as one mapping per row, without its empty cells.
 
-    An unknown column is left out with a warning, unless it looks misspelt, or `keep` accepts its heading.
+    An unknown column is left out with a warning, unless it looks as if it mattered. In a workbook, a sheet
+    named `subject` goes before others. `known` has the names that other tables define.
     """
-    content, columns = read_bytes(path, limits.TABLE_BYTES), Columns(text_columns, number_columns, keep)
+    if is_frame(source):
+        return find_records(frame_rows(source, limits.DIMENSION), "", columns, known)
+    content, delimiter = read_bytes(source, limits.TABLE_BYTES), ""
     if content.startswith(workbooks.SIGNATURE):
-        delimiter = ""
-        rows = workbooks.read_sheet(content, path, lambda rows: columns.score([r.cells for r in rows]) > 1)
+        rows = workbooks.read_sheet(
+            content, source, lambda rows: columns.score([row.cells for row in rows]) > 1, subject
+        )
     else:
-        text = decode(content, path)
-        delimiter = delimited.best_delimiter(text, columns.score)
-        aligned = delimiter == delimited.SPACES
-        rows = split_aligned(text, path, columns.knows) if aligned else delimited.split(text, path, delimiter)
-    return find_records(_not_empty(rows, path), delimiter, columns)
+        text = decode(content, source)
+        if (delimiter := delimited.best_delimiter(text, columns.score)) == delimited.SPACES:
+            rows = split_aligned(text, source, columns.knows)
+        else:
+            rows = delimited.split(text, source, delimiter)
+    return find_records(_not_empty(rows, source), delimiter, columns, known)
 
 
 def _not_empty(rows: list[Row], path: Path) -> list[Row]:

@@ -26,11 +26,15 @@ class Heading(Stored):
 
 
 def read_sheet(
-    content: bytes, path: Path, holds_table: Callable[[list[Row]], bool], subject: str = ""
+    content: bytes,
+    path: Path,
+    holds_table: Callable[[list[Row]], bool],
+    subject: str = "",
+    most_rows: int = limits.DIMENSION,
 ) -> list[Row]:
     """The rows of the visible sheet that holds a table. Among several, it is the one named `subject`."""
     try:
-        sheets = {name: rows for name, rows in _sheets(content, path) if rows}
+        sheets = {name: rows for name, rows in _sheets(content, path, most_rows) if rows}
     except SpecError:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML readers raise.
@@ -50,7 +54,7 @@ def read_sheet(
     return rows
 
 
-def _sheets(content: bytes, path: Path) -> Iterator[tuple[str, list[Row] | SpecError]]:
+def _sheets(content: bytes, path: Path, most_rows: int) -> Iterator[tuple[str, list[Row] | SpecError]]:
     """A sheet that is too large gives its error, which matters only if the table is on no other."""
     import openpyxl
 
@@ -69,7 +73,10 @@ def _sheets(content: bytes, path: Path) -> Iterator[tuple[str, list[Row] | SpecE
             source = f"{path}, sheet {excerpt(sheet.title)}"
             by_pandas = (values.properties.creator, sheet.title) == ("openpyxl", "Sheet1")
             try:
-                yield sheet.title, filled_rows(_rows(sheet, formulas[sheet.title], source, by_pandas))
+                yield (
+                    sheet.title,
+                    filled_rows(_rows(sheet, formulas[sheet.title], source, by_pandas), most_rows),
+                )
             except SpecError as error:
                 yield sheet.title, error
 

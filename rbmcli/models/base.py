@@ -15,6 +15,7 @@ from rbmcli.arrays import Array
 from rbmcli.formula.measures import Measure, Measures, state_measures
 from rbmcli.formula.tree import Node, Variable
 from rbmcli.inputs.fields import Options
+from rbmcli.inputs.units import Convert
 from rbmcli.models.outskirts import RareValues
 
 STEADY = math.inf
@@ -44,6 +45,8 @@ class Model(Options):
     """Other kinds of model that approximate this one, so that their estimators serve it too."""
     exclusive_keys: ClassVar[tuple[frozenset[str], ...]] = ()
     """Sets of keys that say one thing in different ways, so that overriding one removes the others."""
+    timed_keys: ClassVar[frozenset[str]] = frozenset()
+    """Keys, at any depth, whose numbers may be written with a unit of time. See `with_times`."""
 
     @property
     @abstractmethod
@@ -57,6 +60,11 @@ class Model(Options):
     @classmethod
     def inline_files(cls, keys: dict[str, Any], folder: Path) -> None:
         """Replace, in the unvalidated keys, any file whose parts `--set` and sweeps should reach."""
+
+    @classmethod
+    def with_times(cls, keys: dict[str, Any], convert: Convert, folder: Path) -> Any:
+        """A copy of the unvalidated keys, in which each time and rate has been through `convert`."""
+        return keys
 
     def seen_by(
         self, needs: type[Model] | tuple[type[Model], ...], measures: Measures

@@ -25,8 +25,9 @@ def show_preview(spec: Experiment | Problem) -> None:
     experiment = spec.experiment if isinstance(spec, Problem) else spec
     out, tasks = console(), experiment.tasks
     repeats = f", each run {experiment.replications:,} times" if experiment.replications > 1 else ""
+    unit = f", times in {name}" if (name := experiment.resolved.get("unit")) else ""
     count = f"{len(tasks):,} task{'s' if len(tasks) > 1 else ''}"
-    out.print(printable(f"{experiment.name}: valid, {count}{repeats}"), style="bold")
+    out.print(printable(f"{experiment.name}: valid, {count}{repeats}{unit}"), style="bold")
     if isinstance(spec, Problem):
         shown = spec.space.describe(spec.stable)
         out.print(printable(f"A search among {math.prod(spec.space.shape):,} candidates, such as {shown}."))

@@ -38,6 +38,7 @@ def headline(results: Results) -> str:
     parts += [f"dimension {shared['dim']}"] if "dim" in shared else []
     if "time" in shared:
         parts.append("steady state" if shared["time"] == "steady" else f"time {number(shared['time'], 10)}")
+    parts += [f"times in {unit}"] if (unit := results.manifest.get("spec", {}).get("unit")) else []
     parts += [str(shared["estimator"])] if "estimator" in shared else []
     if (replications := rows["replication"].nunique()) > 1:
         parts.append(f"{replications:,} replications")

@@ -15,6 +15,7 @@ from rbmcli.errors import SpecError, excerpt, suggest
 from rbmcli.formula.evaluate import evaluate
 from rbmcli.formula.parser import parse
 from rbmcli.formula.tree import Apply, Node, Variable, apply, substitute, variables
+from rbmcli.spec.units import in_bare_numbers
 
 _LABELLED = re.compile(r"([^\W\d]\w*)\((.*)\)", re.DOTALL)
 _AT_LEAST, _AT_MOST = (">=", ">"), ("<=", "<")
@@ -78,8 +79,10 @@ class Requirement:
 class Vocabulary:
     """The names that a search's formulas may use."""
 
-    def __init__(self, varied: Sequence[str], measures: Mapping[str, Sequence[int]]) -> None:
-        self._varied = list(varied)
+    def __init__(
+        self, varied: Sequence[str], measures: Mapping[str, Sequence[int]], unit: str | None = None
+    ) -> None:
+        self._varied, self._unit = list(varied), unit
         self._measures = {_spelling(name): np.array(rows) for name, rows in measures.items()}
         self._labelled = {match[1] for name in self._measures if (match := _LABELLED.fullmatch(name))}
 
@@ -88,7 +91,9 @@ class Vocabulary:
             raise SpecError(f"{excerpt(text)} is not a formula", "Write one such as 25 * n, or quick >= 0.8")
         plain = [name for name in self._measures if name.isidentifier()]
         heads = self._labelled - {"sum", "mean", "max", "min"}
-        return substitute(parse(text, [*self._varied, *plain], heads), self._known)
+        return substitute(
+            parse(in_bare_numbers(text, self._unit)[0], [*self._varied, *plain], heads), self._known
+        )
 
     def _known(self, variable: Variable) -> Variable:
         if variable.label is None:

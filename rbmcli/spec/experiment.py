@@ -24,6 +24,7 @@ from rbmcli.spec.overrides import Override
 from rbmcli.spec.reader import Reader
 from rbmcli.spec.schema import Spec
 from rbmcli.spec.task import Task
+from rbmcli.spec.units import outline
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
@@ -80,6 +81,7 @@ def assemble(
     defaults = {"time": "steady", "tolerance": "1%", "confidence": spec.confidence, "replications": 1}
     resolved = {"name": spec.name} | {key: value for key, value in document.items() if key != "name"}
     resolved |= {key: value for key, value in defaults.items() if key not in document}
+    resolved |= {"unit": spec.unit} if spec.unit else {}
     numeric_name = None if (number := str(unspelt(document["name"]))) == spec.name else number
     return Experiment(
         spec.name, resolved, spec.seed, spec.replications, tuple(swept_keys), tuple(tasks), numeric_name
@@ -92,11 +94,16 @@ class _Sweeper:
 
     def experiment(self, document: LocatedDict) -> Experiment:
         with self.reader.locating(document):
-            spec = validate(Spec, document)
+            spec = validate(Spec, outline(document))
             axes = sweeps.read_axes(document, self.reader.source)
             self.check_axes(document, axes, spec.replications)
         tasks = self.all_tasks(document, axes, spec.replications)
-        return assemble(document, spec, [axis[0].path for axis in axes], tasks)
+        return assemble(
+            document,
+            spec.model_copy(update={"unit": self.reader.clock.unit}),
+            [axis[0].path for axis in axes],
+            tasks,
+        )
 
     def all_tasks(self, document: LocatedDict, axes: list[sweeps.Axis], replications: int) -> list[Task]:
         tasks: list[Task] = []

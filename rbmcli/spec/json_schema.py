@@ -11,7 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from rbmcli.registry import ESTIMATORS, MODELS
 from rbmcli.spec.optimise import Optimise
-from rbmcli.spec.schema import Spec
+from rbmcli.spec.schema import WITH_UNIT, Spec
 from rbmcli.spec.sweeps import Range
 
 _log = logging.getLogger(__name__)
@@ -72,6 +72,8 @@ def spec_schema() -> Schema:
         "optimise": {"anyOf": [definitions.add("optimise", Optimise, Optimise), {"type": "null"}]},
         "sweep": {"type": ["object", "null"], "additionalProperties": axis},
     }
+    for name in ("range", "optimise.Vary"):
+        _allow_units(definitions[name]["properties"], frozenset(["from", "to", "step"]))
     for key, detail in details.items():
         spec["properties"][key] = {"description": spec["properties"][key]["description"], **detail}
     header = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "rbm spec"}
@@ -85,10 +87,23 @@ def _models(definitions: _Definitions) -> Schema:
         definitions[name].setdefault("properties", {})["kind"] = {"const": kind}
         # A sweep or --set may supply any key, so none is required of the file.
         definitions[name].pop("required", None)
+        for part in (part for title, part in definitions.items() if f"{title}.".startswith(f"{name}.")):
+            _allow_units(part.get("properties", {}), getattr(model, "timed_keys", frozenset()))
         cases.append(
             {"if": {"properties": {"kind": {"const": kind}}, "required": ["kind"]}, "then": reference}
         )
     return {"type": "object", "properties": {"kind": {"enum": list(models)}}, "allOf": cases}
+
+
+def _allow_units(properties: Schema, keys: frozenset[str]) -> None:
+    for key in keys & properties.keys():
+        if (own := properties[key]).get("type") == "array":
+            own["items"] = {"anyOf": [own["items"], WITH_UNIT]}
+        else:
+            about = {word: own.pop(word) for word in ("description", "default") if word in own}
+            properties[key] = {"anyOf": [own, WITH_UNIT], **about}
+    if "dist" in properties and keys:
+        properties["unit"] = {"type": "string", "description": "The unit of its bare numbers, such as min."}
 
 
 def _estimators(definitions: _Definitions) -> Schema:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from rbmcli import limits
@@ -15,6 +16,7 @@ from rbmcli.formula.tree import PATH_FUNCTIONS, TIME, Apply, Constant, Node, var
 from rbmcli.inputs.scalars import as_text
 from rbmcli.models.base import STEADY, Model
 from rbmcli.spec.schema import DEFAULT_TOLERANCE, Spec, Tolerance
+from rbmcli.spec.units import in_bare_numbers
 
 
 def read_measures(
@@ -28,7 +30,7 @@ def read_measures(
         try:
             if not isinstance(text, str):
                 raise SpecError(f"{excerpt(text)} is not a measure", "Give an expression such as y1 > 2")
-            for row in measure_rows(text.strip(), name, model.measure_rows):
+            for row in _rows(text, name, model, spec.unit):
                 if spec.time[-1] == STEADY:
                     _refuse_time_in(row)
                 if rows.setdefault(row.name, row) != row:
@@ -50,6 +52,11 @@ def read_measures(
     return Measures(timed, model.dimension), _tolerances(spec.tolerance, entry_of, refused) * len(spec.time)
 
 
+def _rows(text: str, name: str | None, model: Model, unit: str | None) -> list[Measure]:
+    formula, restored = in_bare_numbers(text.strip(), unit)
+    return [replace(row, name=restored(row.name)) for row in measure_rows(formula, name, model.measure_rows)]
+
+
 def rows_by_name(spec: Spec, case: Case) -> dict[str, list[int]]:
     """The rows that each row's name stands for, at every time, and those of each entry under `measures`."""
     rows: dict[str, list[int]] = {}
@@ -59,7 +66,7 @@ def rows_by_name(spec: Spec, case: Case) -> dict[str, list[int]]:
     for _, name, text in _entries(
         list(case.model.default_measures) if spec.measures is None else spec.measures
     ):
-        own = measure_rows(text.strip(), name, case.model.measure_rows)
+        own = _rows(text, name, case.model, spec.unit)
         entries[name or text.strip()] = sorted(index for row in own for index in rows[row.name])
     return entries | rows
 

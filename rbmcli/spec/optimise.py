@@ -24,8 +24,10 @@ from rbmcli.spec.measures import rejoined, rows_by_name
 from rbmcli.spec.overrides import Override
 from rbmcli.spec.reader import Reader
 from rbmcli.spec.schema import Spec
+from rbmcli.spec.shelf import Shelf
 from rbmcli.spec.sweeps import Range
 from rbmcli.spec.task import Task
+from rbmcli.spec.units import outline
 
 Point = tuple[int, ...]
 """A candidate: for each varied name, the position of its value in the range."""
@@ -83,13 +85,13 @@ class Space:
         """Raises `Unstable` if the candidate has no steady state, and `SpecError` if it makes no sense."""
         places = self.document["optimise"]["vary"].places
         overrides = tuple(
-            Override(key, value, places.get(name, self.reader.source))
+            Override(key, self.vary[name].written(value), places.get(name, self.reader.source))
             for name, value in self.settings(point).items()
             for key in self.vary[name].key
         )
         document = self.reader.expanded(self.reader.apply(self.document, overrides))
         # A reader of its own, whose shelf goes when the task does.
-        asking = Asking(Reader(self.reader.source, self.reader.folder), document)
+        asking = Asking(replace(self.reader, shelf=Shelf()), document)
         return asking.task(
             next(iter(document.get("estimators") or [None])), document, {}, self.document, overrides
         )
@@ -123,21 +125,23 @@ def load_problem(source: Source, overrides: Sequence[Override] = ()) -> Problem:
     with collecting_notes() as notes:
         reader, document = open_spec(source, overrides)
         with reader.locating(document):
-            spec, search = validate(Spec, document), _read_search(document)
+            spec, search = validate(Spec, outline(document)), _read_search(document)
         plain: Any = shallow_copy(document)
         plain |= {"scenarios": None, "derivatives": None}
         space = Space(reader, plain, search.vary, [each.values() for each in search.vary.values()])
         stable, task = _first_stable(space)
+    spec = spec.model_copy(update={"unit": reader.clock.unit})
     experiment = replace(assemble(document, spec, (), [task]), notes=tuple(notes), replications=1)
-    vocabulary = Vocabulary(list(search.vary), rows_by_name(spec, task.cases[0]))
+    vocabulary = Vocabulary(list(search.vary), rows_by_name(spec, task.cases[0]), spec.unit)
     with reader.locating(document):
         return Problem(space, experiment, stable, *_criteria(document["optimise"], search, vocabulary))
 
 
 def load_either(source: Source, overrides: Sequence[Override] = ()) -> Experiment | Problem:
     """A search if the spec has one, since the model as it is written need not be stable then."""
-    _, document = open_spec(source, overrides)
-    return load(source, overrides) if document.get("optimise") is None else load_problem(source, overrides)
+    with collecting_notes():
+        searches = open_spec(source, overrides)[1].get("optimise") is not None
+        return load_problem(source, overrides) if searches else load(source, overrides)
 
 
 def _read_search(document: LocatedDict) -> Optimise:

@@ -20,6 +20,7 @@ from rbmcli.spec.measures import read_measures
 from rbmcli.spec.overrides import Override, overridden
 from rbmcli.spec.schema import Spec, Tolerance
 from rbmcli.spec.shelf import Shelf
+from rbmcli.spec.units import Clock
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Reader:
     source: Place
     folder: Path
     shelf: Shelf = field(default_factory=Shelf)
+    clock: Clock = field(default_factory=Clock)
 
     @contextlib.contextmanager
     def locating(self, document: Any) -> Iterator[None]:
@@ -72,6 +74,7 @@ class Reader:
     def asked(self, document: LocatedDict, refused: dict[Key, SpecError] | None = None) -> Asked:
         """`refused`, if given, collects the measures that this model lacks, which are then left out."""
         with self.locating(document):
+            document = self.clock.in_unit(document, _known_kind(document), self.folder, self.source)
             spec = validate(Spec, document)
             kind, model = self.model(document["model"])
             *earlier, time = spec.time

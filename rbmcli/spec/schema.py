@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Wit
 from rbmcli.errors import Key, SpecError, excerpt
 from rbmcli.inputs.fields import Count, Options, Positive, Whole
 from rbmcli.inputs.scalars import as_text, percentage, plain_scalar
+from rbmcli.inputs.units import DURATION, read_quantity, unit_name
 from rbmcli.models.base import STEADY
 from rbmcli.spec.times import read_times
 
@@ -61,14 +62,35 @@ def _folder_name(name: str) -> str:
     return name
 
 
+def _unit(value: Any) -> str | None:
+    return None if value is None else unit_name(value)
+
+
+def _seconds(value: Any) -> Any:
+    return (
+        quantity.to("seconds")
+        if (quantity := read_quantity(value)) and quantity.unit.power == DURATION
+        else value
+    )
+
+
 def _digits(value: Any) -> Any:
     return plain_scalar(value) if isinstance(value, str) else value
 
 
 _POSITIVE = {"type": "number", "exclusiveMinimum": 0}
-_TIMES = {"type": "array", "items": {"type": "number", "minimum": 0}, "minItems": 1}
-_TIME = {"anyOf": [{"const": "steady"}, _POSITIVE, _TIMES, {"type": "object", "required": ["from", "to"]}]}
-_TOLERANCE = {"anyOf": [_POSITIVE, {"type": "string", "pattern": "%$"}]}
+WITH_UNIT = {"type": "string", "pattern": "^[0-9.].*[A-Za-z:]"}
+_TIMES = {"type": "array", "items": {"anyOf": [{"type": "number", "minimum": 0}, WITH_UNIT]}, "minItems": 1}
+_TIME = {
+    "anyOf": [
+        {"const": "steady"},
+        _POSITIVE,
+        WITH_UNIT,
+        _TIMES,
+        {"type": "object", "required": ["from", "to"]},
+    ]
+}
+_TOLERANCE = {"anyOf": [_POSITIVE, WITH_UNIT, {"type": "string", "pattern": "%$"}]}
 
 
 class Spec(Options):
@@ -82,6 +104,8 @@ class Spec(Options):
         default_factory=lambda: (STEADY,)
     )
     """`steady` (the default), a time, a list of times or `{from, to, step}`. A chain's time counts steps."""
+    unit: Annotated[str | None, PlainValidator(_unit), WithJsonSchema({"type": ["string", "null"]})] = None
+    """The unit of time of the results and of every bare number, such as min. The default is the model's."""
     measures: Any = None
     """Expressions in the state: one, a list, or a mapping from names."""
     estimators: Any = None
@@ -94,7 +118,7 @@ class Spec(Options):
     """The interval's half-width: absolute, relative like 1% (the default), or a mapping from measures."""
     confidence: Annotated[float, Field(ge=0.5, lt=1), BeforeValidator(percentage)] = 0.95
     """The share of intervals that should hold the truth."""
-    max_seconds: Positive | None = None
+    max_seconds: Annotated[Positive | None, BeforeValidator(_seconds)] = None
     """The budget per task and run. The default is 600 when chasing a tolerance."""
     samples: Annotated[Count, Field(ge=2)] | None = None
     """Fixes the work, whatever the tolerance."""

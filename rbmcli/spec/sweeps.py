@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from rbmcli import limits
 from rbmcli.errors import Place, SpecError, excerpt
 from rbmcli.inputs.fields import Options, Positive
 from rbmcli.inputs.located import LocatedDict
 from rbmcli.inputs.scalars import Spelt
+from rbmcli.inputs.units import Unit, read_quantity, with_unit
 from rbmcli.inputs.validation import validate
 from rbmcli.spec.overrides import Override
 
@@ -25,6 +26,35 @@ class Range(Options):
     start: float = Field(alias="from")
     to: float
     step: Positive = 1
+    _unit: Unit | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _in_one_unit(cls, keys: Any, handler: Callable[[Any], Self]) -> Self:
+        """A range such as {from: 4 min, to: 6 min, step: 30 s} is counted in its first unit."""
+        found = {
+            key: read_quantity(keys[key])
+            for key in ("from", "to", "step")
+            if isinstance(keys, dict) and key in keys
+        }
+        if not (first := next(filter(None, found.values()), None)):
+            return handler(keys)
+        numbers = {}
+        for key, quantity in found.items():
+            if keys[key] != 0 and (not quantity or quantity.unit.power != first.unit.power):
+                raise SpecError(
+                    f"{excerpt(keys[key])} lacks the kind of unit that the rest has",
+                    f"Give it one, such as {first.unit}",
+                    (key,),
+                )
+            numbers[key] = quantity.to(first.unit.name) if quantity else 0
+        span = handler({**keys, **numbers})
+        span._unit = Unit(first.unit.name, first.unit.power)
+        return span
+
+    def written(self, value: float) -> Any:
+        """One of its values, as a spec would hold it."""
+        return with_unit(value, self._unit)
 
     def _decimals(self) -> list[Decimal]:
         # So that 0.01 + 2 * 0.01 is the 0.03 that a list would give, and the same task.
@@ -62,7 +92,7 @@ def read_axes(document: LocatedDict, fallback: Place) -> list[Axis]:
     axes, names = [], set(_entry_names(document)) if sweep else set()
     for path, written in sweep.items():
         try:
-            if path.partition(".")[0] in ("name", "sweep", "replications"):
+            if path.partition(".")[0] in ("name", "sweep", "replications", "unit"):
                 raise SpecError("this key cannot be swept", "Set it once, at the top of the spec")
             values, place = _values(written), sweep.places.get(path, fallback)
             named = any(isinstance(v, Spelt) for v in values) and all(str(v) in names for v in values)
@@ -88,7 +118,7 @@ def _values(written: Any) -> list[Any]:
         raise SpecError("the keys of a sweep do not nest", remedy)
     if isinstance(written, dict):
         check_task_count((span := validate(Range, written)).count)
-        return span.values()
+        return [span.written(value) for value in span.values()]
     if not isinstance(written, list) or not written:
         raise SpecError(f"{excerpt(written)} is not an axis", "Give a list of values, or {from, to, step}")
     check_task_count(len(written))

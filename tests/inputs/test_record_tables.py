@@ -7,9 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rbmcli.errors import SpecError
+from rbmcli.inputs.headings import Column, Columns
 from rbmcli.inputs.tables import read_records
 
 TEXT, NUMBERS = ("name", "to"), ("service_mean", "arrival_rate")
+COLUMNS = Columns(*(Column(key, "text") for key in TEXT), *map(Column, NUMBERS))
 RECORDS = [
     {"name": "Café 2", "service_mean": 0.5, "arrival_rate": 1.25, "to": "pack: 0.9; redo: 0.1"},
     {"name": "redo", "service_mean": 2.0, "to": "pack"},
@@ -30,7 +32,7 @@ def read(tmp_path):
         (path := tmp_path / "stations.csv").write_bytes(
             content if isinstance(content, bytes) else content.encode()
         )
-        return read_records(path, TEXT, NUMBERS)
+        return read_records(path, COLUMNS)
 
     return call
 
@@ -72,9 +74,8 @@ def test_records_know_their_lines(read):
     assert [record.places["name"].line for record in records] == [4, 7, 8]
 
 
-def test_other_columns_are_left_out_with_a_warning_unless_they_are_to_be_kept(write, caplog):
-    path = write("stations.csv", "name,Remarks,Operator name,Machines\ncut,new,A,2\n")
-    assert read_records(path, TEXT, NUMBERS, keep="Machines".__eq__) == [{"name": "cut", "Machines": "2"}]
+def test_other_columns_are_left_out_with_a_warning(read, caplog):
+    assert read("name,Remarks,Operator name\ncut,new,A\n") == [{"name": "cut"}]
     assert "ignoring 'Remarks', 'Operator name'" in caplog.text
 
 
@@ -86,16 +87,16 @@ def test_na_is_a_name_where_a_record_has_it(read):
     ("content", "message"),
     [
         ("name,service_mean\ncut,0,5\n", "line 2: '5' is in a column with no heading"),
-        ("name,service_mean\n,min\ncut,1\n", "line 2: 'min' in column service_mean"),
+        ("name,service_mean\n,min\ncut,1\n", "is read as service_mean, which is not in minutes"),
         ("name,service_mean\ncut,5%\n", "as a fraction"),
         ('name,service_mean\ncut,"1,500"\n', "ambiguous"),
         ("name,service_mean,Service Mean\ncut,1,2\n", "repeated"),
         ("name,service_mean\ncut,1\npack,2\nTotal,3\n", "line 4: this row holds totals"),
         ("name service_mean arrival_rate to\ncut 1\n", "line 2: it is not clear which column"),
         ("name,service_mean\n", "no rows below"),
-        ("name,arival_rate\ncut,1\n", "line 1: the column 'arival_rate' is unknown. Write 'arrival_rate'"),
-        ("name,Arrivals per hour\ncut,1\n", "Write 'arrival_rate'"),
-        ("name,Goes to\ncut,pack\n", "Write 'to'"),
+        ("name,arival_rate\ncut,1\n", "mattered. Write 'arrival_rate'"),
+        ("name,Arrivals per hour\ncut,1\n", "looks as if it mattered"),
+        ("name,Onwards\ncut,pack\npack\n", "Head it 'to'"),
         ("cut,1\n", "no row has the headings"),
         ("name,to\nCafé,".encode() + "Café\n".encode("cp1252"), "line 2: the encoding"),
     ],

@@ -7,6 +7,7 @@ from typing import Any
 
 from rbmcli.errors import SpecError, excerpt, listed, suggest
 from rbmcli.inputs.scalars import plain_scalar
+from rbmcli.inputs.units import split_unit
 
 _ARGUMENTS = {
     "exponential": ("mean",),
@@ -29,7 +30,8 @@ _NAMED = re.compile(r"\s*([A-Za-z]+)\s*[=:](.*)", re.DOTALL)
 
 def as_mapping(written: Any) -> Any:
     """The keys that a call stands for. Anything that is not a call comes back as it is."""
-    if not isinstance(written, str) or not (call := _CALL.fullmatch(written)):
+    text, unit = split_unit(written.strip()) if isinstance(written, str) else ("", None)
+    if not (call := _CALL.fullmatch(text)):
         return written
     if (name := call[1].lower()) not in _ARGUMENTS:
         raise SpecError(f"there is no distribution {excerpt(call[1])}", suggest(name, _ARGUMENTS))
@@ -45,11 +47,13 @@ def as_mapping(written: Any) -> Any:
     if name in ("gamma", "lognormal") and len(unnamed) == 2:
         # Other programs read these as a shape and a scale, or as a mean and a standard deviation.
         raise SpecError(f"{excerpt(written)} is ambiguous", f"Write {name}(mean=..., sd=...), or scv=...")
-    return {"dist": name, **dict(zip(wanted, unnamed, strict=False)), **named}
+    return {"dist": name, **dict(zip(wanted, unnamed, strict=False)), **named} | (
+        {"unit": str(unit)} if unit else {}
+    )
 
 
 def _value(text: str) -> Any:
     text = text.strip()
     if text.startswith("["):
-        return [plain_scalar(item) for item in re.findall(r"[^\s,;\[\]]+", text)]
+        return [plain_scalar(item) for item in re.findall(r"[^\s,;\[\]]+(?: [A-Za-z]+)?", text)]
     return text[1:-1] if text[:1] in ("'", '"') else plain_scalar(text)

@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError, excerpt
-from rbmcli.inputs.columns import read_column
 from rbmcli.inputs.fields import resolve_path
+from rbmcli.inputs.observations import read_column
 from rbmcli.inputs.scalars import as_text
 from rbmcli.kernels.random import variates
 from rbmcli.models.distributions.base import Distribution, Time, TimeOrZero, log_mean_exp
@@ -83,7 +83,7 @@ class Empirical(Distribution):
             raise SpecError("both `values` and `file` are given", "Keep one", ("values",))
         column = None if keys.get("column") is None else str(keys["column"])
         try:
-            values = read_column(resolve_path(keys["file"], info), column)
+            values = read_column(resolve_path(keys["file"], info), column).times
         except SpecError as error:
             raise error.under("file") from None
         return {key: value for key, value in keys.items() if key not in ("file", "column")} | {

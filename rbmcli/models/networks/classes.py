@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from rbmcli.errors import SpecError, excerpt
+from rbmcli.errors import SpecError
 from rbmcli.inputs.fields import Options, Whole
-from rbmcli.inputs.located import LocatedDict, LocatedList, shallow_copy
-from rbmcli.inputs.tables import read_records
+from rbmcli.inputs.located import LocatedDict, shallow_copy
 from rbmcli.inputs.validation import validate
 from rbmcli.models.networks import keys
 from rbmcli.models.networks.keys import Arriving, Choice, Name, Priority, Routes, Serving, about
 from rbmcli.models.networks.routes import station_name
-from rbmcli.models.networks.stations import NUMBER_OR_TEXT, with_routes
+from rbmcli.models.networks.stations import with_routes
 
 
 class _AtAStation(Options):
@@ -67,35 +68,6 @@ class JobClass(Serving, Arriving, _Named):
         return self
 
 
-_CLASS_COLUMNS = (*Arriving.model_fields, "population")
-
-
-def read_class_table(path: Path) -> LocatedList:
-    """A class's arrivals may stand in any of its rows. Its first priority holds where a row gives none."""
-    words = ("class", "station", "name", "to", "choose")
-    numbers = [key for key in (*RouteStep.model_fields, *_CLASS_COLUMNS) if key not in words]
-    records = read_records(path, (*words, *NUMBER_OR_TEXT), numbers)
-    classes, found = LocatedList(), {}
-    name = None
-    for index, record in enumerate(records):
-        step: Any = shallow_copy(record)
-        place = records.places[index]
-        if (name := step.pop("class", name)) is None:
-            raise SpecError("this row names no class", "Add a `class` column, and fill it in", place=place)
-        if name not in found:
-            found[name] = LocatedDict({"name": name, "route": LocatedList()})
-            classes.add(found[name], place)
-        for key in (key for key in _CLASS_COLUMNS if key in step):
-            if found[name].setdefault(key, step[key]) != step.pop(key):
-                problem = f"class {excerpt(name)} has another `{key}` in an earlier row"
-                raise SpecError(problem, "Give it once, as jobs arrive at the first step", place=place)
-            found[name].places.setdefault(key, place)
-        if "priority" in step and found[name].setdefault("priority", step["priority"]) == step["priority"]:
-            del step["priority"]
-        found[name]["route"].add(step, place)
-    return classes
-
-
 def classes_in_long_form(entries: list[Any], stations: Any, folder: Path | None) -> Any:
     """With steps, routes, distributions and schedules as mappings, so that `--set` can reach into them."""
     listed = [entry for entry in stations if isinstance(entry, dict)] if isinstance(stations, list) else []
@@ -106,12 +78,17 @@ def classes_in_long_form(entries: list[Any], stations: Any, folder: Path | None)
             try:
                 copy[index] = keys.in_long_form(entry, folder)
                 if isinstance(route := entry.get("route"), str | int | list):
-                    copy[index]["route"] = _route(
-                        route if isinstance(route, list) else [route], choices, folder
-                    )
+                    copy[index]["route"] = _route(_steps(route, choices), choices, folder)
             except SpecError as error:
                 raise about("class", index, entry.get("name"), error) from None
     return copy
+
+
+def _steps(route: Any, stations: Collection[str]) -> list[Any]:
+    """A route may be written in one piece, as in `triage > doctor > scan`."""
+    if isinstance(route, str) and station_name(route) not in stations:
+        return [name.strip() for name in re.split(r"-*>|[\u2192;,|\n]", route.strip("[] "))]
+    return route if isinstance(route, list) else [route]
 
 
 def _route(written: list[Any], choices: dict[str, Any], folder: Path | None) -> Any:

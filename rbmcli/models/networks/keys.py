@@ -45,7 +45,7 @@ def folder_of(info: ValidationInfo) -> Path:
 
 
 def _rate(value: Any, info: ValidationInfo) -> float | str | Schedule:
-    value = schedule_mapping(value, folder_of(info))
+    value = schedule_mapping(value, folder_of(info), "arrival_rate")
     if isinstance(value, dict):
         return read_schedule(value, whole=False)
     if isinstance(value, str):
@@ -168,7 +168,7 @@ def in_long_form(entry: Any, folder: Path | None) -> Any:
             if key in _TIME_KEYS:
                 copy[key] = as_mapping(value)
             elif key in _SCHEDULE_KEYS:
-                copy[key] = schedule_mapping(value, folder)
+                copy[key] = schedule_mapping(value, folder, key)
         except SpecError as error:
             raise error.under(key) from None
     return copy

@@ -13,15 +13,18 @@ from rbmcli import limits
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.formula.tree import Variable
+from rbmcli.inputs.given import is_frame
 from rbmcli.inputs.located import shallow_copy
+from rbmcli.inputs.units import Convert
 from rbmcli.models.base import STEADY, Description, Model
-from rbmcli.models.networks import summary
+from rbmcli.models.networks import summary, units
 from rbmcli.models.networks.brownian import BrownianLimit
-from rbmcli.models.networks.classes import JobClass, classes_in_long_form, read_class_table, read_classes
+from rbmcli.models.networks.classes import JobClass, classes_in_long_form, read_classes
 from rbmcli.models.networks.keys import Size, folder_of
 from rbmcli.models.networks.layout import Layout
 from rbmcli.models.networks.measures import network_measures
-from rbmcli.models.networks.stations import Station, read_station_table, read_stations, stations_in_long_form
+from rbmcli.models.networks.stations import Station, read_stations, stations_in_long_form
+from rbmcli.models.networks.tables import read_class_table, read_station_table
 from rbmcli.models.networks.terms import TOTAL
 from rbmcli.models.networks.traffic import Traffic
 
@@ -62,6 +65,7 @@ class Network(Model):
     period: Size | None = None
     """The time after which rates and schedules repeat. A steady state is then the average over a cycle."""
 
+    timed_keys = units.TIMED_KEYS
     views = (BrownianLimit,)
     default_measures = ("wait", "sojourn", "number", TOTAL)
     exclusive_keys = tuple(
@@ -76,16 +80,24 @@ class Network(Model):
 
     @classmethod
     def inline_files(cls, keys: dict[str, Any], folder: Path) -> None:
-        for key, read_table in (("stations", read_station_table), ("classes", read_class_table)):
+        for key in ("stations", "classes"):
             try:
-                if isinstance(keys.get(key), str):
-                    keys[key] = read_table(folder / keys[key])
+                if isinstance(table := keys.get(key), str) or is_frame(table):
+                    table = folder / table if isinstance(table, str) else table
+                    known = keys.get("stations")
+                    keys[key] = (
+                        read_station_table(table) if key == "stations" else read_class_table(table, known)
+                    )
                 if key == "stations" and isinstance(keys.get(key), list):
                     keys[key] = stations_in_long_form(keys[key], folder)
                 elif isinstance(keys.get(key), list):
                     keys[key] = classes_in_long_form(keys[key], keys.get("stations"), folder)
             except SpecError as error:
                 raise error.under(key) from None
+
+    @classmethod
+    def with_times(cls, keys: dict[str, Any], convert: Convert, folder: Path) -> Any:
+        return units.converted(keys, convert, folder)
 
     @model_validator(mode="before")
     @classmethod

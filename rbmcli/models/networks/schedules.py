@@ -17,15 +17,18 @@ from rbmcli.formula.evaluate import evaluate
 from rbmcli.formula.intervals import enclose
 from rbmcli.formula.parser import parse
 from rbmcli.formula.tree import TIME, Node
-from rbmcli.inputs.columns import read_pairs
+from rbmcli.inputs.given import as_lists, is_frame, is_given, is_series
 from rbmcli.inputs.located import LocatedDict
 from rbmcli.inputs.scalars import plain_scalar
+from rbmcli.inputs.units import read_quantity, split_unit, with_unit
+from rbmcli.models.networks.schedule_tables import read_schedule_table
 
 Schedule = dict[str, float]
 """Values from each time on. The times are text, as the keys of a spec are."""
 
 _TABLE = re.compile(r".*\.(csv|tsv|txt|xlsx)", re.IGNORECASE)
-_PAIR = re.compile(r"([^\s:;,{}]+)\s*:\s*([^\s:;,{}]+)[\s;,]*")
+_UNIT = r"(?: ?[A-Za-z/]+)*+"
+_PAIR = re.compile(rf"(\d+:\d\d(?=\s*[:=])|[\d.]++{_UNIT})\s*[:=]\s*([^\s:;,{{}}]++{_UNIT})[\s;,]*")
 # A formula's cell is halved until its rate can misplace no more than this share of one arrival.
 _MISPLACED = 1e-3
 _FIRST_CELLS, _MOST_CELLS, _MOST_HALVINGS = 256, 2**18, 48
@@ -33,23 +36,37 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _ROUNDING = 1e-12
 
 
-def schedule_mapping(written: Any, folder: Path | None) -> Any:
+def schedule_mapping(written: Any, folder: Path | None, key: str) -> Any:
     """A table, a list of pairs or text like `0: 4; 60: 6` as a mapping. Anything else stays as it is."""
-    if isinstance(written, str) and _TABLE.fullmatch(written.strip()) and folder is not None:
-        written = read_pairs(folder / written.strip())
-    elif isinstance(written, str) and ":" in written and not _PAIR.sub("", written).strip("{} "):
-        written = [[plain_scalar(part) for part in pair] for pair in _PAIR.findall(written)]
+    if is_frame(written) or is_series(written):
+        return read_schedule_table(written, key)
+    if isinstance(written, str):
+        # A column's heading may have put its unit after a file's name.
+        text, unit = split_unit(written.strip())
+        if _TABLE.fullmatch(text) and folder is not None:
+            table = read_schedule_table(folder / text, key)
+            table.update({time: with_unit(value, unit) for time, value in table.items()})
+            return table
+        if ":" not in text or _PAIR.sub("", text).strip("{} "):
+            return written
+        written = [[plain_scalar(time), with_unit(plain_scalar(v), unit)] for time, v in _PAIR.findall(text)]
+    return _from_pairs(as_lists(written) if is_given(written) else written)
+
+
+def _from_pairs(written: Any) -> Any:
     if not isinstance(written, list):
         return written
     mapping, last = LocatedDict(), -math.inf
     for index, pair in enumerate(written):
         place = getattr(written, "places", {}).get(index)
-        if not (isinstance(pair, list) and len(pair) == 2 and _is_number(pair[0])):
+        time = pair[0] if isinstance(pair, list) and len(pair) == 2 else None
+        if not (_is_number(time) or read_quantity(time, time_of_day=True)):
             raise SpecError(f"{excerpt(pair)} is not a time and a value", "Write {0: 4, 60: 6}", place=place)
-        if pair[0] <= last:
-            problem = f"the time {pair[0]:g} does not come after {last:g}"
+        key = time if isinstance(time, str) else f"{time:.15g}"
+        if key in mapping or (_is_number(time) and pair[0] <= last):
+            problem = f"the time {key} does not come after {next(reversed(mapping))}"
             raise SpecError(problem, "Give the times in rising order, each once", place=place)
-        last, key = pair[0], f"{pair[0]:.15g}"
+        last = pair[0] if _is_number(time) else last
         mapping[key] = pair[1]
         mapping.places |= {key: place} if place else {}
     return mapping
@@ -75,7 +92,7 @@ def read_schedule(written: dict[Any, Any], whole: bool) -> Schedule:
         found[float(time)] = float(value)
     if 0 not in found:
         begins = f": it begins at {min(found):g}" if found else ""
-        raise SpecError(f"the schedule has a gap{begins}", "Give a value from time 0 on")
+        raise SpecError(f"the schedule has a gap{begins}", "Give a value from time 0 on, which may be 0")
     return {f"{time:.15g}": found[time] for time in sorted(found)}
 
 

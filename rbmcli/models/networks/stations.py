@@ -11,8 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, Wit
 
 from rbmcli.errors import SpecError, excerpt, suggest
 from rbmcli.inputs.fields import Whole
-from rbmcli.inputs.located import LocatedList, shallow_copy
-from rbmcli.inputs.tables import read_records
+from rbmcli.inputs.located import shallow_copy
 from rbmcli.inputs.validation import validate
 from rbmcli.models.networks import keys
 from rbmcli.models.networks.keys import UNLIMITED, Arriving, Choice, Name, RandomTime, Routes, Serving, about
@@ -23,8 +22,6 @@ from rbmcli.models.networks.schedules import Schedule, read_schedule, schedule_m
 _CAPACITY_WORDS = re.compile(r"server|machine|agent|capacity|channel|buffer|^c$", re.IGNORECASE)
 _UNLIMITED_WORDS = (UNLIMITED, "infinite", "infinity", "inf")
 _MOST_SERVERS, _MOST_ROOM = 10**6, 10**15
-NUMBER_OR_TEXT = ("arrival_rate", "service", "interarrival", "patience", "batch")
-"""The columns whose cells may hold a number, or else a distribution, a formula or a word."""
 
 
 def _count_or_unlimited(value: Any, most: int) -> int | str:
@@ -38,7 +35,7 @@ def _count_or_unlimited(value: Any, most: int) -> int | str:
 
 
 def _servers(value: Any, info: ValidationInfo) -> int | str | Schedule:
-    if not isinstance(value := schedule_mapping(value, keys.folder_of(info)), dict):
+    if not isinstance(value := schedule_mapping(value, keys.folder_of(info), "servers"), dict):
         return _count_or_unlimited(value, _MOST_SERVERS)
     if not any((schedule := read_schedule(value, whole=True)).values()):
         raise SpecError("no server is ever on duty", "Give at least one for some of the time")
@@ -118,13 +115,6 @@ class Station(Arriving, Serving, _Named):
 def about_station(index: int, name: Any, error: SpecError) -> SpecError:
     """The error with its station and row named, and its key relative to the list of stations."""
     return about("station", index, name, error)
-
-
-def read_station_table(path: Path) -> LocatedList:
-    words = ("name", "to", "when_full", "discipline", "choose")
-    text = (*words, *NUMBER_OR_TEXT, "servers", "capacity", "uptime", "repair")
-    numbers = [key for key in Station.model_fields if key not in words]
-    return read_records(path, text, numbers, keep=_CAPACITY_WORDS.search)
 
 
 def stations_in_long_form(entries: list[Any], folder: Path | None) -> Any:

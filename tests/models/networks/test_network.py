@@ -148,7 +148,7 @@ def test_an_unreached_station_gets_a_warning_and_zeros(rbm, write):
         (f"{HEADER}a,1,-1,\n", ["line 2", "station 'a'", "service_mean"]),
         ("name,arrival_rate,service_mean,service_rate\na,1,0.1,10\n", ["line 2", "station 'a'", "both"]),
         ("name,arrival_rate,service_mean,servers\na,1,0.1,1\nb,1,3.5,2\n", ["line 3", "4 servers"]),
-        ("name,arrival_rate,service_mean,Machines\na,1,0.1,3\n", ["Machines", "`servers`"]),
+        ("name,arrival_rate,service_mean,Nurses\na,1,0.1,3\n", ["Nurses", "servers"]),
     ],
 )
 def test_bad_stations_are_refused_by_name_and_row(rbm, write, table, words):

@@ -1,0 +1,162 @@
+import io
+
+import pandas as pd
+import pytest
+
+from rbmcli.errors import SpecError
+from tests.inputs.forms import excel, identity, network, saved
+
+HEADINGS = "name,arrival_rate,arrival_scv,service_mean,service_scv,to"
+ROWS = """
+cut,0.16,0.64,5,0.25,weld
+weld,,,5.5,1,inspect
+inspect,,,4.5,0.25,pack: 0.88; rework: 0.1
+rework,,,45,4,inspect
+pack,,,5.25,0,
+"""
+CLEAN = HEADINGS + ROWS
+FRAME = pd.read_csv(io.StringIO(CLEAN))
+TEXTS = pd.read_csv(io.StringIO(CLEAN), dtype=str)
+
+
+def csv(frame=FRAME, without=(), **columns):
+    return frame.assign(**columns).drop(columns=list(without)).to_csv(index=False)
+
+
+def headed(**names):
+    return FRAME.rename(columns=names).to_csv(index=False)
+
+
+SAME = {
+    "next": headed(to="next"),
+    "destination": headed(to="Destination", name="Station"),
+    "ca2 and cs2": headed(arrival_scv="ca2", service_scv="cs2"),
+    "superscripts": headed(arrival_scv="Ca\u00b2", service_scv="c_s^2", arrival_rate="\u03bb"),
+    "in words": headed(name="Work centre", service_mean="Avg. processing time", to="Next station"),
+    "camel case": headed(service_mean="meanServiceTime", arrival_rate="arrivalRate", to="nextStation"),
+    "cv": csv(without=["service_scv"], cv=[0.5, 1, 0.5, 2, 0]),
+    "cv as a percentage": csv(without=["service_scv"], cv=["50%", "100%", "50%", "200%", "0%"]),
+    "arrival cv": csv(without=["arrival_scv"], ca=[0.8, None, None, None, None]),
+    "one machine each": csv(machines=1),
+    "commented row": CLEAN + "#oldpack,0.01,,5.2,0.25,pack\n",
+    "commented row inside": CLEAN.replace("\nweld", "\n# old,0.01,,5.2,0.25,pack\nweld"),
+    "commented headings": "# " + CLEAN,
+    "old headings in a comment": "# name,to,service_mean,arrival_rate,arrival_scv,service_scv\n" + CLEAN,
+    "source": CLEAN + "\nSource: plant survey 2026\n",
+    "source, padded": CLEAN + ",,,,,\nSource: plant survey 2026,,,,,\n",
+    "sentence": CLEAN + "All times were measured in May, June and July.\n",
+    "footnotes": CLEAN + "\nNotes\n1. Rework is done by hand\n2. Checked in 2026\n",
+    "note of two lines": csv(notes=["checked\nin May, twice", "", "", "", ""]),
+    "machine id": csv(machine_id="M1"),
+    "numbered machine id": csv(machine_id=[101, 102, 103, 104, 105]),
+    "owner and cost": csv(owner="Kim", hourly_cost=40.5),
+    "note that names stations": csv(comment=["weld", "cut", "", "", ""]),
+    **{f"{mark} for empty": FRAME.to_csv(index=False, na_rep=mark) for mark in ("-", "n/a", "NaN", "NULL")},
+    "percentages": CLEAN.replace("0.88", "88%").replace("0.1\n", "10%\n"),
+    "workbook": excel(Sheet1=FRAME),
+    "workbook with other sheets": excel(about=pd.DataFrame({"total": ["=1+1"]}), line=FRAME),
+    "DataFrame": FRAME,
+    "DataFrame of text": TEXTS,
+    "DataFrame with names as its index": FRAME.set_index("name"),
+    "DataFrame with nullable types": FRAME.convert_dtypes(),
+    "DataFrame of single precision": FRAME.astype(dict.fromkeys(FRAME.columns[1:5], "float32")),
+    "DataFrame with mappings": FRAME.assign(
+        to=["weld", "inspect", {"pack": 0.88, "rework": 0.1}, ["inspect"], None]
+    ),
+}
+IN_MINUTES = {
+    "one cell": CLEAN.replace(",5,", ",5 min,"),
+    "every cell": csv(service_mean=TEXTS.service_mean + "min", arrival_rate=TEXTS.arrival_rate + "/min"),
+    "headings": headed(service_mean="Service mean (min)", arrival_rate="Arrivals per minute"),
+    "suffixes": headed(service_mean="service_mean_minutes", arrival_rate="arrival_rate [1/min]"),
+    "a row of units": HEADINGS + "\n,1/min,,min,," + ROWS,
+    "a rate per hour": headed(service_mean="Service mean (min)").replace("0.16", "9.6/h"),
+    "mixed cells": csv(
+        service_mean=["5 min", "330 s", "4.5 minutes", "0.75 h", "5 min 15 s"],
+        arrival_rate=["9.6 per hour", None, None, None, None],
+    ),
+    "on a clock": csv(
+        service_mean=["0:05:00", "0:05:30", "0:04:30", "0:45:00", "0:05:15"],
+        arrival_rate=TEXTS.arrival_rate + "/min",
+    ),
+    "timedeltas": FRAME.assign(
+        service_mean=pd.to_timedelta(FRAME.service_mean, "min"), arrival_rate=TEXTS.arrival_rate + "/min"
+    ),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda content: network(stations=saved(tmp_path, content))
+
+
+@pytest.mark.parametrize("form", [*SAME, *IN_MINUTES])
+def test_a_form_of_the_table_gives_the_same_task(read, form):
+    experiment = read({**SAME, **IN_MINUTES}[form])
+    assert identity(experiment) == identity(read(CLEAN))
+    assert experiment.resolved.get("unit") == ("minutes" if form in IN_MINUTES else None)
+
+
+def test_a_note_says_how_each_heading_was_taken(read):
+    (note,) = read(headed(to="next", service_mean="AHT", service_scv="cv")).notes
+    assert note.endswith(
+        "line 1: reading 'AHT' as service_mean; 'cv' as the root of service_scv; 'next' as to."
+    )
+
+
+def test_the_usual_names_reach_the_model(read):
+    table = "Station,Arrivals,Mean,SD,Agents\ndesk,2,1.5,0.75,4\n"
+    (desk,) = read(table).tasks[0].question.model.stations
+    assert (desk.arrival_rate, desk.service_mean, desk.service_sd, desk.servers) == (2, 1.5, 0.75, 4)
+
+
+@pytest.mark.parametrize(
+    "names", [["010", "020"], ["1.1", "1.10"], ["1e3", "1000"], ["#1", "#2"], ["NA", "no"]]
+)
+def test_a_name_is_the_text_that_was_typed(read, names):
+    table = "name,arrival_rate,service_mean,to\n{0},1,0.5,{1}\n{1},,0.5,\n".format(*names)
+    first, second = read(table).tasks[0].question.model.stations
+    assert [first.name, second.name, first.to] == [*names, {names[1]: 1}]
+
+
+def test_names_in_a_spec_are_as_typed_too(rbm, write):
+    spec = """
+        model:
+          kind: network
+          stations:
+            - {name: 010, arrival_rate: 1, service_mean: 0.5, to: {020: 0.9}}
+            - {name: 020, service_mean: 0.5}
+    """
+    shown = rbm("check", write("spec.yaml", spec), "--set", "model.stations.020.service_mean=1")
+    assert "020, with utilisation 0.9" in shown.stdout
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            headed(to="hand-over"),
+            "'hand-over' is unknown, and it holds the names of stations",
+        ),
+        (headed(service_scv="servce_scv"), "Write 'service_scv' if"),
+        (csv(buffer=5), "Write 'capacity'"),
+        (csv(nurses=2), "Write 'servers'"),
+        (csv(probability=0.9), "Give the probabilities in the column 'to'"),
+        (csv(setup_time=2), "looks as if it mattered"),
+        (csv(unit="min"), "it holds units"),
+        (csv(next="pack"), "the column to is repeated"),
+        (headed(arrival_scv="cv", service_scv="cs2"), "may be about the arrivals or the service"),
+        (headed(service_mean="Service mean (per hour)"), "which is not per hour"),
+        (CLEAN.replace(",5,", ",5/h,"), "line 2: model.stations.1.service_mean: '5/h' is a rate, not a time"),
+        (CLEAN.replace(",5,", ",5:30,"), "line 2: model.stations.1.service_mean: the unit of '5:30' is not"),
+        (CLEAN.replace(",5,", ",5 months,"), "the unit of '5 months' is not clear"),
+        (CLEAN.replace(",5,", ",5 min,").replace("0.16", "9.6/h"), "line 3: model.stations.2.service_mean"),
+        (CLEAN.replace("weld,,", "#weld,,").replace(",weld", ",wield"), "no station is named 'wield'"),
+        (FRAME.assign(service_mean=[5, -1, 1, 1, 1]), "row 2 of the DataFrame"),
+    ],
+)
+def test_what_could_change_the_answer_is_refused(read, content, message):
+    with pytest.raises(SpecError) as refusal:
+        read(content)
+    assert message in str(refusal.value)
+    assert refusal.value.remedy
