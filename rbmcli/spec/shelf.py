@@ -76,3 +76,7 @@ class Shelved(Generic[T]):
             self._in_use = weakref.ref(value)
             self._shelf.recent.append(value)
         return value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It travels as its value, without the rest of the shelf."""
+        return Shelved, (Shelf(), self.get(), None, [])
