@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from scipy.sparse.linalg import spsolve
 
 
-def _moves(drift: float, variance: float, upper: float, cells: int) -> tuple[Any, Any, float]:
+def moves(drift: float, variance: float, upper: float, cells: int) -> tuple[Any, Any, float]:
     """One coordinate on a grid: its generator, that of moving down at rate 1, and the wall's rate of push."""
     width = upper / cells
     down, up = (variance / width - drift) / (2 * width), (variance / width + drift) / (2 * width)
@@ -20,15 +20,15 @@ def _moves(drift: float, variance: float, upper: float, cells: int) -> tuple[Any
     return down * falling + up * rising, falling / width, down * width
 
 
-def _centres(upper: float, cells: int) -> np.ndarray:
+def centres(upper: float, cells: int) -> np.ndarray:
     return (np.arange(cells) + 0.5) * upper / cells
 
 
 def at_a_time(drift: float, variance: float, upper: float, start: float, time: float) -> tuple[float, float]:
     """The first two moments of one coordinate, by the backward equation. They are good to about 1e-4."""
     cells = 200
-    moves, centres = expm(time * _moves(drift, variance, upper, cells)[0].toarray()), _centres(upper, cells)
-    return tuple(float(np.interp(start, centres, moves @ centres**power)) for power in (1, 2))
+    flow, grid = expm(time * moves(drift, variance, upper, cells)[0].toarray()), centres(upper, cells)
+    return tuple(float(np.interp(start, grid, flow @ grid**power)) for power in (1, 2))
 
 
 def steady_means(model: dict[str, Any]) -> np.ndarray:
@@ -36,16 +36,21 @@ def steady_means(model: dict[str, Any]) -> np.ndarray:
     return 2 * _steady_on_a_grid(model, 96) - _steady_on_a_grid(model, 48)
 
 
-def _steady_on_a_grid(model: dict[str, Any], cells: int) -> np.ndarray:
+def generator(model: dict[str, Any], cells: int) -> Any:
+    """Of a Markov chain on the cells of two buffers."""
     reflection, upper = np.array(model["reflection"], dtype=float), model["upper"]
     variances = np.diag(model.get("covariance", np.eye(2)))
     (first, fall1, push1), (second, fall2, push2) = (
-        _moves(*each, cells) for each in zip(model["drift"], variances, upper, strict=True)
+        moves(*each, cells) for each in zip(model["drift"], variances, upper, strict=True)
     )
     at_face = sparse.diags(np.eye(cells)[0])
-    generator = sparse.kronsum(second, first)
-    generator -= reflection[1, 0] * push1 * sparse.kron(at_face, fall2)
-    generator -= reflection[0, 1] * push2 * sparse.kron(fall1, at_face)
-    balance = sparse.csc_array(generator.T)
+    rates = sparse.kronsum(second, first)
+    rates -= reflection[1, 0] * push1 * sparse.kron(at_face, fall2)
+    rates -= reflection[0, 1] * push2 * sparse.kron(fall1, at_face)
+    return rates
+
+
+def _steady_on_a_grid(model: dict[str, Any], cells: int) -> np.ndarray:
+    balance, upper = sparse.csc_array(generator(model, cells).T), model["upper"]
     law = np.append(1, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray())).reshape(cells, cells)
-    return np.array([law.sum(axis=1 - i) @ _centres(upper[i], cells) for i in range(2)]) / law.sum()
+    return np.array([law.sum(axis=1 - i) @ centres(upper[i], cells) for i in range(2)]) / law.sum()

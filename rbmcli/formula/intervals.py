@@ -1,9 +1,9 @@
-"""Interval arithmetic: proved bounds on primitive formulas (see `algebra`) in one variable."""
+"""Interval arithmetic: proved bounds on primitive formulas (see `algebra`)."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -21,11 +21,21 @@ def enclose(
     Any other variables have the `fixed` values. The bounds are NaN where the formula may be undefined.
     """
 
+    return enclose_in_box(
+        nodes, lambda name: (fixed[name], fixed[name]) if fixed and name in fixed else (low, high), low
+    )
+
+
+def enclose_in_box(
+    nodes: Sequence[Node], sides: Callable[[Variable], Interval], like: Array
+) -> list[Interval]:
+    """The same while each variable lies between its own `sides`. The bounds have the shape of `like`."""
+
     def visit(node: Node, arguments: list[Interval]) -> Interval:
         if isinstance(node, Constant):
-            return np.full_like(low, node.value), np.full_like(low, node.value)
+            return np.full_like(like, node.value), np.full_like(like, node.value)
         if not isinstance(node, Apply):
-            return (fixed[node], fixed[node]) if fixed and node in fixed else (low, high)
+            return sides(node)
         a, b = arguments[0], arguments[-1]
         if node.operator in COMPARISONS:
             return _undefined_where(

@@ -64,9 +64,9 @@ class UnfinishedDraws:
                 self.journal_path.parent.rmdir()
 
 
-def write_draws(path: Path, dim: int, batches: Iterable[Array]) -> None:
-    """Write batches of shape (dim, draws) as columns y1..yd."""
-    _write(path, pa.schema([(f"y{i + 1}", pa.float64()) for i in range(dim)]), batches)
+def write_draws(path: Path, names: Sequence[str], batches: Iterable[Array]) -> None:
+    """Write batches of shape (dim, draws), with a row for each draw."""
+    _write(path, pa.schema([(name, pa.float64()) for name in names]), batches)
 
 
 def write_paths(path: Path, names: Sequence[str], times: Sequence[float], batches: Iterable[Array]) -> None:

@@ -67,23 +67,42 @@ def _with_default_sampler(task: Task, named: tuple[Task, ...]) -> Task:
         when = "in steady state" if question.time == STEADY else "at a time"
         remedy = "Use `rbm run` for estimates; `rbm list` shows which estimators fit which model"
         raise SpecError(f"no estimator draws the {question.kind} model's state {when}", remedy, ("time",))
-    if task.document.get("estimators"):
-        problem = f"there are no draws from {listed(other.estimator_name for other in named)}"
-        raise SpecError(problem, f"Add --set estimators={names[0]}", ("estimators",))
-    found, options = fit(names[0], None, question, Path())
-    return replace(task, estimator_name=names[0], estimator_type=found, options=options)
+    chosen = _first_that_fits(task, names)
+    if not task.document.get("estimators"):
+        return chosen
+    if (
+        len(named) == 1
+        and task.estimator_type.follows_paths
+        and not issubclass(chosen.estimator_type, Sampler)
+    ):
+        return task
+    problem = f"there are no draws from {listed(other.estimator_name for other in named)}"
+    raise SpecError(problem, f"Add --set estimators={chosen.estimator_name}", ("estimators",))
+
+
+def _first_that_fits(task: Task, names: list[str]) -> Task:
+    refusals = []
+    for name in names:
+        try:
+            found, options = fit(name, None, task.question, Path())
+        except SpecError as error:
+            refusals.append(error)
+        else:
+            return replace(task, estimator_name=name, estimator_type=found, options=options)
+    raise refusals[0]
 
 
 def _samplers_for(question: Question) -> list[str]:
-    """Unbiased ones first."""
+    """Unbiased ones first. Last come those that can only give the ends of their paths."""
     model, steady = type(question.model), question.time == STEADY
-    biased = {
-        name: found.bias != 0
+    ranks = {
+        name: int(found.bias != 0) if issubclass(found, Sampler) else 2
         for name in estimators_for(model, steady)
         for found in ESTIMATORS.classes(name)
-        if issubclass(found, Sampler) and serves(found, model, steady)
+        if serves(found, model, steady)
+        and (issubclass(found, Sampler) or (found.follows_paths and not steady))
     }
-    return sorted(biased, key=biased.__getitem__)
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def draw_batch(estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable[[], bool]) -> Finished:
@@ -99,8 +118,10 @@ def draw_batch(estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable
 
 
 def _path_times(estimator: Estimator[Any, Any]) -> list[float]:
-    """Empty if the draws are of the state alone."""
-    return (estimator.measures.times or [estimator.time]) if estimator.measures.need_paths else []
+    """Empty if the draws come from `Sampler.draw`."""
+    if isinstance(estimator, Sampler) and not estimator.measures.need_paths:
+        return []
+    return estimator.measures.times or [estimator.time]
 
 
 def _all_draws(task: Task) -> Request:
@@ -183,9 +204,10 @@ def sample_to_file(
         with contextlib.closing(Journal(unfinished.journal_path)) as journal:
             sampling = Sampling(task, seed, count, journal)
             sampling.draw(executor, report)
-            if sampling.times:
-                write_paths(to, task.question.model.state_names(), sampling.times, sampling.batches())
+            names = task.question.model.state_names()
+            if task.question.measures.need_paths:
+                write_paths(to, names, sampling.times, sampling.batches())
             else:
-                write_draws(to, task.question.model.dimension, sampling.batches())
+                write_draws(to, names, (batch.reshape(len(names), -1) for batch in sampling.batches()))
         unfinished.complete = sampling.drawn == count
     return sampling

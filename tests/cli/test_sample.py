@@ -129,13 +129,13 @@ def test_a_full_disk_is_a_message_and_leaves_no_draft(tmp_path):
         raise OSError(28, "No space left on device")
 
     with pytest.raises(RunError, match="No space left"):
-        write_draws(tmp_path / "draws.parquet", 2, batches())
+        write_draws(tmp_path / "draws.parquet", ["y1", "y2"], batches())
     assert not list(tmp_path.iterdir())
 
 
 def test_a_long_file_is_written_in_blocks_with_every_row_in_order(tmp_path):
     values = np.arange(2 * 700_000.0).reshape(2, -1)
-    write_draws(tmp_path / "draws.parquet", 2, np.hsplit(values, 7))
+    write_draws(tmp_path / "draws.parquet", ["y1", "y2"], np.hsplit(values, 7))
     assert np.array_equal(pd.read_parquet(tmp_path / "draws.parquet").to_numpy().T, values)
 
 
@@ -151,3 +151,19 @@ def test_two_samplers_must_be_chosen_between(rbm):
     both = "estimators=[cftp, regenerative]"
     ending = rbm("sample", ROOT / "configs/finite-chain.yaml", "-n", 3, "--to", "a.csv", "--set", both)
     assert ending.status == 2 and "--set estimators=cftp" in ending.stderr
+
+
+@pytest.mark.parametrize(
+    ("model", "mean"),
+    [
+        ("{kind: markov, transition: [[0.5, 0.5], [0.25, 0.75]]}", 1 + 2 / 3 * (1 - 0.25**3)),
+        ("{kind: rbm, drift: 0, start: 0.5, upper: 1}", 0.5),
+        ("{kind: garch, w: 0.1, alpha: 0.1, beta: 0.8, start: 3}", 1 + 2 * 0.9**3),
+    ],
+)
+def test_a_model_with_no_sampler_gives_the_ends_of_its_paths(rbm, write, model, mean):
+    spec = write("spec.yaml", f"{{model: {model}, time: 3, seed: 1}}")
+    assert rbm("sample", spec, "-n", 4000, "--to", "a.csv").status == 0
+    draws = read("a.csv")
+    assert draws.shape == (4000, 1)
+    assert abs(draws["y1"].mean() - mean) < 4 * draws["y1"].sem()

@@ -49,6 +49,16 @@ class Bridge(Continuous, Ranges):
         self.first_order &= not tracking.nested
         return updates
 
+    @property
+    def peaks(self) -> int:
+        """How many extremes it follows."""
+        return len(self._peaks)
+
+    @property
+    def shared(self) -> list[tuple[int, bool]]:
+        """Those of `Brownian.shared` whose spreads it reads."""
+        return [peak.wall for peak in self._peaks.values() if peak.wall]
+
     def _reach_of(self, tracker: Tracker, upward: bool, bar: Node | None) -> Node:
         self._touched = self._peaks_of[tracker]
         return self.reach(tracker.argument, upward, bar)
@@ -130,7 +140,7 @@ class Bridge(Continuous, Ranges):
     def longest_step(self, tracking: Tracking) -> float:
         time = tracking.times[-1]
         passages = (
-            self._passage_time([each for each in trackers if each.function == "first"], time)
+            self._passage_time([each for each in trackers if each.function == "first"], peaks, time)
             for peaks, trackers in self._rivals
             if len(peaks) > 1 or not self._is_exact(peaks[0])
         )
@@ -141,19 +151,26 @@ class Bridge(Continuous, Ranges):
         """Whether one bridge alone finds its crossing however long the step, if the diffusion is Brownian."""
         if any(map(is_tracker, variables(peak.node))) or shapes.affine(peak.node, self.dim) is None:
             return False
-        return bool(peak.wall) or not np.isfinite(self._noise.walls).any()
+        if peak.wall:
+            return not np.isfinite(self._noise.walls[int(not peak.upward), peak.wall[0]])
+        return not np.isfinite(self._noise.walls).any()
 
-    def _passage_time(self, trackers: list[Tracker], time: float) -> float:
+    def _passage_time(self, trackers: list[Tracker], peaks: list[Peak], time: float) -> float:
         """Roughly how long the noise takes to make one of the trackers' conditions hold."""
-        conditions = [
-            each.argument for each in trackers if not any(map(is_tracker, variables(each.argument)))
-        ]
+        at_start = lookup(0.0, self._noise.start[:, None], np.zeros(0))
+        plain = (each.argument for each in trackers if not any(map(is_tracker, variables(each.argument))))
+        conditions = [each for each in plain if not evaluate(each, at_start, 2) > 0]
         if not conditions:
             return math.inf
+        start = self._noise.start.astype(float)
+        if len(peaks) == 1 and (wall := peaks[0].wall):
+            # Only a step that spans the whole gap from the wall behind the path can err.
+            behind = self._noise.walls[int(not wall[1]), wall[0]]
+            start[wall[0]] = behind if math.isfinite(behind) else start[wall[0]]
         spans = time * 2.0 ** np.arange(-math.log2(_MOST_STEPS), 1)
         shocks, shares = self._noise.shocks(_TRIAL_MOVES), []
         for span in spans:
-            known = lookup(0.0, self._noise.start[:, None] + math.sqrt(span) * shocks, np.zeros(0))
+            known = lookup(0.0, start[:, None] + math.sqrt(span) * shocks, np.zeros(0))
             met = (evaluate(condition, known, shocks.ndim) > 0 for condition in conditions)
             shares.append(float(np.mean(functools.reduce(np.logical_or, met))))
         if max(shares) == min(shares):

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.estimators.base import Evidence, Series
+from rbmcli.estimators.base import Estimates, Evidence, Series
 from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
+from rbmcli.estimators.paths.settled import settled_rows
 from rbmcli.estimators.reflected.bridging import REFINEMENT, BridgeLevels, Stage, total_steps
 from rbmcli.estimators.reflected.recorded import RecordedPaths
 from rbmcli.estimators.reflected.simulator import Simulator
@@ -99,6 +101,18 @@ class AdaptiveMlmc(BridgeLevels[Options]):
         values = self._recorded.values(paths, self.legs, level, stream.child("recorder"))
         differences = values[:, 0] - values[:, 1] if level else values[:, 0]
         return Summary(size, paths.cost, {"values": Moments.of(differences)})
+
+    @cached_property
+    def _settled(self) -> Array:
+        return settled_rows(self._recorded.recorder.tracking, self.process.start, 0.0, self.process.limits)
+
+    def combine(self, evidence: Evidence) -> Estimates | None:
+        if (estimates := super().combine(evidence)) is None or (estimates.std_error > 0).all():
+            return estimates
+        settled = self._settled & (estimates.std_error == 0)
+        return replace(
+            estimates, certain=estimates.certain | settled, bias=np.where(settled, 0, estimates.bias)
+        )
 
     def draw_paths(self, times: Sequence[float], size: int, stream: Stream) -> Array:
         process = self._whole.buffered_process()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -24,6 +25,8 @@ from rbmcli.models.reflected.process import Process
 
 # A tracked coordinate faster than this share of the time is left to the finer levels and to the bias.
 _SHORTEST_STEP = 2.0**-16
+# A step of a whole time scale often holds both a push and the path's peak, which its bridge then overstates.
+_STEPS_PER_SCALE = 4
 
 
 class RecordedPaths:
@@ -31,13 +34,13 @@ class RecordedPaths:
 
     def __init__(self, process: Process, time: float, measures: Measures) -> None:
         self._process, self._time = process, time
-        walls = [(i, False) for i in range(process.dim)] + [
-            (int(i), True) for i in np.flatnonzero(process.bounded)
-        ]
+        # One spread gives both extremes of a step, which suits a coordinate with no top as well.
+        sides = list(itertools.product(range(process.dim), (False, True)))
         noise = Brownian(
-            process.start, covariance=process.covariance, lower=0.0, upper=process.limits, shared=walls
+            process.start, covariance=process.covariance, lower=0.0, upper=process.limits, shared=sides
         )
-        self.recorder = Recorder(measures, time, Bridge(noise))
+        self._bridge = Bridge(noise)
+        self.recorder = Recorder(measures, time, self._bridge)
 
     @cached_property
     def needs(self) -> Needs:
@@ -49,8 +52,13 @@ class RecordedPaths:
             problem = "a function of the path jumps at too many times to follow"
             raise SpecError(problem, "Let it switch less often in t, or shorten `time`")
         scales = process.local_time_scales(self._time)[recorder.coordinates]
+        scales /= _STEPS_PER_SCALE if self._bridge.peaks else 1
         fastest = max(scales.min(where=scales > 0, initial=math.inf), _SHORTEST_STEP * self._time)
         return Needs.of(process, recorder.times, min(recorder.longest_step, fastest), jumps.tolist())
+
+    @cached_property
+    def _watched(self) -> list[int]:
+        return sorted({*self.recorder.coordinates, *(i for i, _ in self._bridge.shared)})
 
     def values(
         self, paths: ReflectedPaths, legs: Sequence[Sequence[Stage]], level: int, stream: Stream
@@ -73,12 +81,16 @@ class RecordedPaths:
         self, recording: Recording, paths: ReflectedPaths, stage: Stage, level: int, now: float
     ) -> None:
         step, ratio = stage.step / REFINEMENT**level, REFINEMENT if level else 1
-        for traces in paths.trace(step, stage.steps * REFINEMENT**level, ratio):
+        peaking = [i for i, upward in self._bridge.shared if upward and (i, False) not in self._bridge.shared]
+        for traces in paths.trace(step, stage.steps * REFINEMENT**level, ratio, self._watched, peaking):
             times = now + step * np.arange(traces[0].states.shape[1] + 1)
             recording.follow(*self._stretches(traces, times, ratio))
             now = times[-1]
 
     def _stretches(self, traces: list[Trace], times: Array, ratio: int) -> Iterator[Stretch]:
         for trace, stride in zip(traces, (1, ratio), strict=False):
-            spreads = {(i, top): trace.spreads[i] for i in self.recorder.coordinates for top in (False, True)}
-            yield Stretch(times[::stride], trace.states, spreads=spreads)
+            own = dict(zip(self._watched, trace.spreads, strict=True))
+            spreads = {side: own[side[0]] for side in self._bridge.shared}
+            yield Stretch(
+                times[::stride], dict(zip(self._watched, trace.states, strict=True)), spreads=spreads
+            )

@@ -20,6 +20,8 @@ from rbmcli.models.reflected.process import Process
 
 # A first batch takes a millisecond and the largest under a second, and a batch's states fit in the cache.
 _FIRST_BATCH_NORMALS, _LARGEST_BATCH_NORMALS, _BATCH_VALUES = 2**17, 2**26, 2**16
+# Each time is read on its own, at a fixed cost for a batch. Only past so many do batches shrink, for memory.
+_TIMES_IN_MEMORY = 16
 
 
 class Stepper(Estimator[ReflectedModel, OptionsT]):
@@ -46,7 +48,8 @@ class Stepper(Estimator[ReflectedModel, OptionsT]):
     def lane_series(self, name: str, steps: float, **settings: Any) -> Series:
         """Batches in whole vectors of paths, each path `steps` long."""
         vector_normals = LANES * self.model.dimension * max(steps, 1)
-        fitting = _BATCH_VALUES // (LANES * max(self.model.dimension, len(self.measures), 8))
+        rows = len(self.measures) // min(len(self.measures.times) or 1, _TIMES_IN_MEMORY)
+        fitting = _BATCH_VALUES // (LANES * max(self.model.dimension, rows, 8))
         largest = max(min(int(_LARGEST_BATCH_NORMALS / vector_normals), fitting), 1)
         first = min(max(int(_FIRST_BATCH_NORMALS / vector_normals), 1), largest)
         return Series(name, LANES * first, LANES * largest, settings)

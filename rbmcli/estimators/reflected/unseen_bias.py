@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from scipy.special import xlogy
 
 from rbmcli.arrays import Array
 from rbmcli.formula import shapes
@@ -61,8 +62,8 @@ class Sensitivity:
             elif size := weights @ np.nan_to_num(self._sizes[read], posinf=0.0):
                 bounds[row] = weights @ errors[read] / size
         # A relative error e in the state moves a second moment by 2 e, and a tail p by p e log(1/p).
-        rarity = np.clip(np.minimum(values, 1 - values), 1e-300, 1)
-        scale = np.where(measures.probabilities, rarity * (1 - np.log(rarity)), 2 * abs(values))
+        rarity = np.clip(np.minimum(values, 1 - values), 0, 1)
+        scale = np.where(measures.probabilities, rarity - xlogy(rarity, rarity), 2 * abs(values))
         return bounds * np.where([line is not None for line in measures.lines], 1.0, scale)
 
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import fma, lane_function, lane_kernel, load, maximum, minimum, sqrt, store, where
 from rbmcli.kernels.random.normals import fill_normals, fill_twice_exponentials
@@ -53,7 +51,7 @@ class Buffers(NamedTuple):
 
 @lane_function
 def _draw_spreads(
-    normals: Array, step: Step, upper: Array, buffers: Buffers, dim: int, coupled: bool
+    normals: Array, step: Step, halfway: Array, buffers: Buffers, dim: int, coupled: bool
 ) -> None:
     """Scales the fine spreads, and follows the extremes of each underlying standard Brownian motion.
 
@@ -68,15 +66,15 @@ def _draw_spreads(
             root = sqrt(fma(normal, normal, twice))
             store(buffers.lowest, i, minimum(load(buffers.lowest, i), fma(normal - root, 0.5, start)))
             store(buffers.position, i, start + normal)
-            if upper[i] < math.inf:
+            if halfway[i] < math.inf:
                 store(buffers.highest, i, maximum(load(buffers.highest, i), fma(normal + root, 0.5, start)))
 
 
 @lane_function
-def _gather_round(state: Array, step: Step, upper: Array, buffers: Buffers, dim: int) -> None:
-    """Makes the round's increment and spread the step's. The spread is from the nearer wall's extreme."""
+def _gather_round(state: Array, step: Step, halfway: Array, buffers: Buffers, dim: int) -> None:
+    """Makes the round's increment and spread the step's. Above `halfway` the spread is from the maximum."""
     for i in range(dim):
-        extreme = where(load(state, i) > upper[i] / 2, load(buffers.highest, i), load(buffers.lowest, i))
+        extreme = where(load(state, i) > halfway[i], load(buffers.highest, i), load(buffers.lowest, i))
         twice = maximum(4 * extreme * (extreme - load(buffers.position, i)), _LEAST)
         store(buffers.spread, i, twice * step.variance[i])
         store(buffers.increment, i, load(buffers.round_increment, i))
@@ -100,25 +98,28 @@ def walk_bridged(
     step: Step,
     round_idle: Array,
     upper: Array,
+    halfway: Array,
     words: Array,
     paths: Array,
     ratio: int,
     rounds: int,
     record: Array,
     trace: Array,
+    watched: Array,
     buffers: Buffers,
     scratch: Scratch,
 ) -> None:
     """Advances `paths` as `walk_projected` does, once for each entry of `record`.
 
     `record` has shape (entries, groups, chains + 1, rows, LANES). It gets the chains' states at the end of
-    each stretch of `rounds`, and then the last step's free increment. Unless it is empty, `trace` has shape
-    (groups, turns, 3, rows, LANES), and gets the state, spread and increment of every step of either chain.
+    each stretch of `rounds`, and then the last step's free increment. `trace` has shape
+    (2, watched, turns, groups, LANES), and gets the state and spread of the `watched` coordinates after each
+    fine step, and then after each coarse one.
     """
-    dim, (groups, chains), traced = pushes.dim, (paths.shape[0], paths.shape[1]), np.intp(0)
+    dim, (groups, chains), turns = pushes.dim, (paths.shape[0], paths.shape[1]), trace.shape[2]
     for group in range(groups):
         for entry in range(len(record)):
-            for _ in range(rounds):
+            for done in range(rounds):
                 for turn in range(ratio + chains - 1):
                     state, idle = paths[group, int(turn == ratio)], step.idle
                     if turn < ratio:
@@ -126,9 +127,9 @@ def walk_bridged(
                         fill_normals(words, normals, dim)
                         put_increment(factor, step, normals, buffers.increment, False, total, chains > 1)
                         fill_twice_exponentials(words, buffers.spread, dim)
-                        _draw_spreads(normals, step, upper, buffers, dim, chains > 1)
+                        _draw_spreads(normals, step, halfway, buffers, dim, chains > 1)
                     else:
-                        _gather_round(state, step, upper, buffers, dim)
+                        _gather_round(state, step, halfway, buffers, dim)
                         idle = round_idle
                     _reflect(
                         pushes,
@@ -137,10 +138,11 @@ def walk_bridged(
                         step,
                         scratch,
                     )
-                    if len(trace):
-                        for part in (state, buffers.spread, buffers.increment):
-                            _copy(part, trace, traced, dim)
-                            traced += 1
+                    place = done * ratio + turn if turn < ratio else rounds * ratio + done
+                    for row in range(len(watched)):
+                        slot, i = (row * turns + place) * groups + group, watched[row]
+                        store(trace, slot, load(state, i))
+                        store(trace, slot + len(watched) * turns * groups, load(buffers.spread, i))
             for chain in range(chains + 1):
                 part = paths[group, chain] if chain < chains else buffers.increment
                 _copy(part, record, (entry * groups + group) * (chains + 1) + chain, dim)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,17 +19,17 @@ from rbmcli.kernels.reflected.step import new_scratch
 _CALL_NORMALS = 2**24
 _RECORD_VALUES = 2**17
 _LARGEST_FLOAT = 2.0**126
+# A step that starts this many of its deviations above the wall seldom touches it.
+_CLEAR_OF_WALL = 2.0
 
 
 class Trace(NamedTuple):
-    """Some steps of one chain, as arrays of shape (dim, steps, paths)."""
+    """Some steps of one chain, as arrays of shape (coordinates, steps, paths)."""
 
     states: Array
     """After each step."""
     spreads: Array
     """The extremes of a step's bridge lie at `(net +- sqrt(net^2 + spread)) / 2` from its start."""
-    increments: Array
-    """Of the free Brownian motion, without its drift."""
 
 
 class ReflectedPaths:
@@ -53,12 +53,13 @@ class ReflectedPaths:
         self._paths = aligned_zeros(self._groups, 0, self._rows)
         self._scratch = new_scratch(dynamics.dim)
         self._buffers = Buffers(*aligned_zeros(len(Buffers._fields), self._rows))
-        self._untraced = aligned_zeros(0, 0, 0, self._rows)
+        self._untraced = aligned_zeros(2, 0, 0, 0), np.zeros(0, np.intp)
         self._upper = np.full(dynamics.dim, np.inf, np.float32)
         if upper is not None:
             room = np.minimum((upper - self._offset) / dynamics.units, _LARGEST_FLOAT).astype(np.float32)
             # Rounded down, so that no state passes its limit.
             self._upper[room < _LARGEST_FLOAT] = np.nextafter(room, np.float32(0))[room < _LARGEST_FLOAT]
+        self._halfway = self._upper / 2
 
     def add_chain(self, start: Array) -> None:
         """The first is the fine chain, and the second is coupled to it."""
@@ -123,36 +124,56 @@ class ReflectedPaths:
             self._bridge(step, ratio, stride // ratio, part)
             yield part
 
-    def trace(self, step: float, steps: int, ratio: int = 1) -> Iterator[list[Trace]]:
-        """Bridges on, and yields every step of each chain, a few rounds at a time."""
-        chains, record = self._paths.shape[1], self._new_record(1)
-        turns, total = ratio + chains - 1, steps // ratio
-        most = max(min(_RECORD_VALUES // (self._groups * self._rows * LANES * turns), total), 1)
-        drift = self.dynamics.at_step(step)[1].drift[: self.dynamics.dim] * self.dynamics.units
+    def trace(
+        self,
+        step: float,
+        steps: int,
+        ratio: int = 1,
+        coordinates: Sequence[int] | None = None,
+        peaking: Sequence[int] = (),
+    ) -> Iterator[list[Trace]]:
+        """Bridges on, and yields every step of each chain, a few rounds at a time.
+
+        Away from their wall, the coordinates that are `peaking` have their chains coupled by their maxima.
+        """
+        dynamics, chains, record = self.dynamics, self._paths.shape[1], self._new_record(1)
+        watched = np.array(range(dynamics.dim) if coordinates is None else coordinates, np.intp)
+        turns, total, halfway = ratio + chains - 1, steps // ratio, self._halfway.copy()
+        clear = _CLEAR_OF_WALL * np.sqrt(ratio * dynamics.at_step(step)[1].variance[list(peaking)])
+        halfway[list(peaking)] = np.minimum(halfway[list(peaking)], clear)
+        size = self._groups * LANES * turns
+        most = max(
+            min(_RECORD_VALUES // (size * max(len(watched), 1)), _CALL_NORMALS // (size * self._rows)), 1
+        )
+        units = dynamics.units[watched, None, None]
         for done in range(0, total, most):
             self._checkpoint()
             rounds = min(most, total - done)
-            self.cost += 2 * rounds * ratio * self.dynamics.dim * self.count
-            trace = aligned_zeros(self._groups, rounds * turns, len(Trace._fields), self._rows)
-            self._bridge(step, ratio, rounds, record, trace)
-            coarse = np.arange(rounds * turns) % turns == ratio
-            parts = [(trace[:, ~coarse], drift), (trace[:, coarse], ratio * drift)]
-            yield [self._in_units(*part) for part in parts[:chains]]
-
-    def _in_units(self, trace: Array, drift: Array) -> Trace:
-        states, spreads, increments = self.unpack(trace.swapaxes(0, 1))
-        states += self._offset[:, None, None]
-        spreads *= self.dynamics.units[:, None, None]
-        increments -= drift[:, None, None]
-        return Trace(states, spreads, increments)
+            self.cost += 2 * rounds * ratio * dynamics.dim * self.count
+            trace = aligned_zeros(len(Trace._fields), len(watched), rounds * turns, self._groups)
+            self._bridge(step, ratio, rounds, record, (trace, watched), halfway)
+            states, spreads = trace.reshape(*trace.shape[:3], self._groups * LANES)[..., : self.count]
+            states, spreads = states * units, spreads * units**2
+            if self._offset.any():
+                states += self._offset[watched, None, None]
+            parts = slice(rounds * ratio), slice(rounds * ratio, None)
+            yield [Trace(states[:, part], spreads[:, part]) for part in parts[:chains]]
 
     def _new_record(self, entries: int) -> Array:
         return aligned_zeros(entries, self._groups, self._paths.shape[1] + 1, self._rows)
 
     def _bridge(
-        self, step: float, ratio: int, rounds: int, record: Array, trace: Array | None = None
+        self,
+        step: float,
+        ratio: int,
+        rounds: int,
+        record: Array,
+        trace: tuple[Array, Array] | None = None,
+        halfway: Array | None = None,
     ) -> None:
         factor, sized = self.dynamics.at_step(step)
-        model = factor, self.dynamics.pushes, sized, sized.idle * ratio, self._upper
-        kept = record, self._untraced if trace is None else trace
-        walk_bridged(*model, self._words, self._paths, ratio, rounds, *kept, self._buffers, self._scratch)
+        model = factor, self.dynamics.pushes, sized, sized.idle * ratio
+        walls = self._upper, self._halfway if halfway is None else halfway
+        kept = record, *(trace or self._untraced)
+        rest = self._words, self._paths, ratio, rounds, *kept, self._buffers, self._scratch
+        walk_bridged(*model, *walls, *rest)

@@ -145,23 +145,24 @@ def test_bridged_chains_and_their_trace_match_the_twin(name, radius, buffer):
     drift, dynamics = dynamics_of(covariance, reflection, -np.ones(len(covariance)))
     upper = np.where(np.arange(dynamics.dim) % 3 == 1, np.inf, buffer)[:, None]
     paths, fine, state = two_chains(dynamics, np.linspace(1, 0, dynamics.dim), upper=upper[:, 0])
-    (traces,) = paths.trace(STEP, 8, ratio=4)
+    (traces,) = paths.trace(STEP, 8, ratio=4, peaking=[1])
     coarse, root, variances = fine, root_of(dynamics, STEP), STEP * np.diag(covariance)[:, None]
-    expected = [], []
+    expected, halfway = ([], []), upper / 2
+    halfway[1] = 2 * np.sqrt(4 * variances[1])
     for _ in range(2):
         position = lowest = highest = total = np.zeros_like(fine)
         for _ in range(4):
             normals = twins.normals(state, dynamics.dim)
             twice, noise = 2 * twins.exponentials(state, dynamics.dim), root @ normals
             fine = twins.bridge(reflection, fine, STEP * drift[:, None] + noise, variances * twice, upper)
-            expected[0].append((fine, variances * twice, noise))
+            expected[0].append((fine, variances * twice))
             lowest = np.minimum(lowest, position + (normals - np.sqrt(normals**2 + twice)) / 2)
             highest = np.maximum(highest, position + (normals + np.sqrt(normals**2 + twice)) / 2)
             position, total = position + normals, total + noise
-        extreme = np.where(coarse > upper / 2, highest, lowest)
+        extreme = np.where(coarse > halfway, highest, lowest)
         spread = 4 * variances * extreme * (extreme - position)
         coarse = twins.bridge(reflection, coarse, 4 * STEP * drift[:, None] + total, spread, upper)
-        expected[1].append((coarse, spread, total))
+        expected[1].append((coarse, spread))
     np.testing.assert_allclose(paths.states(), [fine, coarse], atol=3e-4)
     for trace, steps in zip(traces, expected, strict=True):
         np.testing.assert_allclose(trace, np.moveaxis(steps, 0, 2), atol=3e-4)
