@@ -10,14 +10,21 @@ from collections.abc import Callable
 from typing import Any
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least wall time over the repeats, and the last result."""
+def timed(
+    work: Callable[[], Any], repeats: int = 1, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
+    """The least time over the repeats, and the last result."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         result = work()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times), result
+
+
+def cpu_timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """In CPU seconds, which other programs on the machine disturb less than they do the wall time."""
+    return timed(work, repeats, time.process_time)
 
 
 def in_new_process(*arguments: object) -> tuple[float, float]:

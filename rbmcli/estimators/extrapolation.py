@@ -16,6 +16,8 @@ DISTRUST = 0.1
 """The share of the last difference that is never trusted, since terms of two orders can cancel by chance."""
 # An unseen tail widens an interval by 3.7 times its size, and a standard error by 1.96 times.
 _TAIL_AS_ERROR = 1.9
+# Ask for this much more than seems needed, so that a variance a little too low costs no further round.
+_MARGIN = 1.05
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Extrapolation:
 def allocate(variances: Array, costs: Array, std_error: Array) -> Array:
     """Giles's cheapest samples per level for each measure, and of those the largest at each level."""
     spreads, roots = np.sqrt(variances), np.sqrt(costs)
-    return (spreads / roots[:, None] * _weighted(roots, spreads) / std_error**2).max(axis=1)
+    return _MARGIN * (spreads / roots[:, None] * _weighted(roots, spreads) / std_error**2).max(axis=1)
 
 
 def _weighted(weights: Array, rows: Array) -> Array:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Estimator, Evidence, ModelT, OptionsT, Request, Series, Target
@@ -22,7 +23,8 @@ FIRST_LEVELS = 3
 # A level is added when the bias clearly takes more than this share of the half-width. With a cost that goes
 # as 1 / (bias * noise^2), the cheapest split gives the bias a third.
 _BIAS_SHARE = 0.35
-# "Clearly" is by this many of the bias estimate's own standard errors. A level is never taken back.
+# "Clearly" is by this many of the bias estimate's own standard errors. A level is never taken back. With many
+# measures it takes more, so that noise in any one of them is no more likely to add a level.
 _CLEARLY = 2.0
 # Up to this many of those errors is taken to be noise: the size of a normal is below it 87% of the time.
 _NOISY_BIAS = 1.5
@@ -33,8 +35,6 @@ _SMALL_COST = 2**23
 # Where lasting bias puts the tolerance out of reach, work ends at this multiple of it, when doubling the work
 # would narrow the interval by under a quarter.
 _WORTH_WHILE = 4.0
-MARGIN = 1.05
-"""Ask for this much more than seems needed, so that a variance a little too low costs no further round."""
 # A round that must add work adds at least this factor, so that rounds stay few.
 _LEAST_GROWTH = 1.2
 # A level's variance is taken to be at least this share of the last one's: strong order 1, steps quartered.
@@ -221,7 +221,8 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
             # The bound may rest on a few paths, which more would put in proportion.
             first = climb.levels[0].samples
             return [Request(ladder.series(0), 2 * first)] if first < _MANY_PATHS else []
-        clear_bias = np.maximum(limit.bias - _CLEARLY * limit.bias_error, 0) + climb.unseen - lasting
+        clearly = -ndtri(ndtr(-_CLEARLY) / np.isfinite(allowed).sum())
+        clear_bias = np.maximum(limit.bias - clearly * limit.bias_error, 0) + climb.unseen - lasting
         if (clear_bias > _BIAS_SHARE * (allowed - lasting)).any():
             return [self._start(ladder, depth)] if depth < self.most_levels else []
 
@@ -234,7 +235,7 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
         errors = np.sqrt((variances / limit.samples[:, None]).sum(axis=0))
         with np.errstate(all="ignore"):
             shrink = room / (noise + doubt)
-            wanted = MARGIN * allocate(variances, limit.costs, np.where(errors > 0, shrink * errors, np.inf))
+            wanted = allocate(variances, limit.costs, np.where(errors > 0, shrink * errors, np.inf))
         # A measure that has not varied yet gives no allocation. It needs more samples that vouch for it.
         if (unvaried := np.isfinite(allowed) & (errors == 0)).any():
             vouching = slice(None if ladder.sighted_level else 1)
@@ -242,9 +243,12 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
             wanted[vouching] = np.maximum(wanted, growth * limit.samples[vouching][-1])[vouching]
         if (wanted <= limit.samples).all():
             wanted = _LEAST_GROWTH * limit.samples
-        return [
-            Request(ladder.series(level), math.ceil(min(n, _MOST_SAMPLES))) for level, n in enumerate(wanted)
-        ]
+        return level_requests(ladder.series, wanted)
+
+
+def level_requests(series: Callable[[int], Series], wanted: Array) -> list[Request]:
+    """For so many samples at each level, from 0 up."""
+    return [Request(series(level), math.ceil(min(n, _MOST_SAMPLES))) for level, n in enumerate(wanted)]
 
 
 def _shares(parts: Array, members: Array) -> Array:

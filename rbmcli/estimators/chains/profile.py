@@ -13,7 +13,9 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.chains.paths import ChainPaths
 from rbmcli.models.chains.base import slowness
 
-PILOT_SAMPLES = 1024
+# The most samples at one depth are a share of the steps, within these bounds. At the lower, one pilot in 20
+# loses a quarter of the gain on an event of chance 0.06. Beside a long chain, the higher costs little.
+_FULL_SAMPLES, _STEPS_PER_SAMPLE = (1024, 4096), 16
 _FEWEST_SAMPLES = 8
 _STEPS_PER_DEPTH = 2**18
 _FORGOTTEN = 0.01
@@ -29,7 +31,8 @@ def pilot_samples(paths: ChainPaths, depth: int, steps: int) -> int:
     affordable = max(
         _FEWEST_SAMPLES, max(int(_STEPS_PER_DEPTH / slowness(paths.chain)), steps) // (depth + 1)
     )
-    return min(PILOT_SAMPLES, 1 << (affordable.bit_length() - 1))
+    full = int(np.clip(steps // _STEPS_PER_SAMPLE, *_FULL_SAMPLES))
+    return 1 << (min(full, affordable).bit_length() - 1)
 
 
 def watched(paths: ChainPaths, states: Array) -> Array:

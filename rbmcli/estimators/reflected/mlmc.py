@@ -15,6 +15,7 @@ from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
 from rbmcli.estimators.base import Estimates, Evidence, Request, Series, Target
 from rbmcli.estimators.extrapolation import Level, allocate, satterthwaite
+from rbmcli.estimators.multilevel import level_requests
 from rbmcli.estimators.reflected.simulation import Stepper
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
@@ -23,6 +24,8 @@ from rbmcli.inputs.fields import Count, Options, Positive
 # -zeta(1/2) / sqrt(2 pi): how far a Gaussian walk's minimum falls short of its Brownian motion's.
 OVERSHOOT = 0.5825971579390107
 _DEFAULT_EPSILON, _FIRST_SAMPLES, _MOST_REFINEMENT = 0.01, 32, 1e12
+# A measure that has not varied gives no allocation. So many times the samples would halve any error.
+_BLIND_GROWTH = 4
 
 
 class MlmcOptions(Options):
@@ -181,15 +184,13 @@ class Mlmc(Stepper[MlmcOptions]):
         return origin + total.mean, np.sqrt(total.variance / total.count)
 
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
-        growth = target.growth()
-        levels = list(self._found(evidence).values())
+        levels, growth = self._found(evidence).values(), target.growth()
         variances, costs = np.array([lv.variance for lv in levels]), np.array([lv.cost for lv in levels])
         with np.errstate(all="ignore"):
-            wanted = 1.05 * allocate(
-                variances, costs, np.where(growth > 1, estimates.std_error / np.sqrt(growth), np.inf)
-            )
-        wanted = np.where(np.isfinite(wanted), wanted, 4 * np.array([level.samples for level in levels]))
-        return [Request(self._series(level), math.ceil(min(n, 1e18))) for level, n in enumerate(wanted)]
+            aim = np.where(growth > 1, estimates.std_error / np.sqrt(growth), np.inf)
+            wanted = allocate(variances, costs, aim)
+        blind = _BLIND_GROWTH * np.array([level.samples for level in levels])
+        return level_requests(self._series, np.where(np.isfinite(wanted), wanted, blind))
 
     def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float:
         count = samples or (

@@ -15,6 +15,7 @@ from rbmcli.kernels.lanes import (
     load,
     load_splat,
     maximum,
+    minimum,
     splat,
     sqrt,
     store,
@@ -35,7 +36,7 @@ def _newton_pass(
     pushes: NearRankOne, move: Move, bridged: bool, total: Lanes, scratch: Scratch
 ) -> tuple[Lanes, Lanes]:
     """Returns Newton's step for the total, and a bound on any loss that the rest has yet to pass on."""
-    reached = gain = bulk = squares = splat(0)
+    reached = gain = bulk = moves = squares = splat(0)
     for i in range(pushes.dim):
         exposure, share = load_splat(pushes.exposures, i), load_splat(pushes.shares, i)
         loss = fma(exposure, total, load(scratch.loss, i))
@@ -43,11 +44,12 @@ def _newton_pass(
         gain = fma(share * exposure, push_slope(move, bridged, i, loss, needed), gain)
         reached, bulk = fma(share, needed, reached), fma(share, size(needed), bulk)
         moved = maximum(excess(needed, load(scratch.applied, i), loss, 0), 0)
-        squares = fma(moved, moved, squares)
+        moves, squares = moves + moved, fma(moved, moved, squares)
         store(scratch.push, i, needed)
         store(scratch.settled, i, settled)
-    gap = reached - total
-    return where(size(gap) > NOISE * bulk, gap / (1 - gain), 0), pushes.leak * sqrt(squares)
+    # Two of Hölder's inequalities. The first is the closer when few faces push.
+    gap, owed = reached - total, minimum(pushes.largest * moves, pushes.longest * sqrt(squares))
+    return where(size(gap) > NOISE * bulk, gap / (1 - gain), 0), owed
 
 
 @lane_function

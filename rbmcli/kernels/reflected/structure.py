@@ -82,7 +82,9 @@ class NearRankOne(NamedTuple):
     exposures: Array
     """The largest is 1."""
     shares: Array
-    leak: float
+    largest: float
+    """The largest size of an entry of the rest."""
+    longest: float
     """The largest Euclidean length of a row of the rest."""
 
 
@@ -187,9 +189,9 @@ def find_pushes(pushes: Array) -> Pushes:
     if dense and (parts := _dominant_part(pushes)) is not None:
         rest = pushes - np.outer(*parts)
         exposures, shares = (floats(part, dim) for part in parts)
-        leak = float(np.linalg.norm(rest, axis=1).max())
+        norms = float(abs(rest).max()), float(np.linalg.norm(rest, axis=1).max())
         blocks = to_blocks(rest, keep_zeros=True)
-        return NearRankOne(dim, *sparse, blocks, most_sweeps, exposures, shares, leak)
+        return NearRankOne(dim, *sparse, blocks, most_sweeps, exposures, shares, *norms)
     blocks = to_blocks(pushes if dense else np.zeros((0, 0)), keep_zeros=True)
     return Feedback(dim, *sparse, blocks, most_sweeps)
 
