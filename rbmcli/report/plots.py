@@ -14,6 +14,7 @@ from rbmcli.report import comparisons, stations, timelines
 from rbmcli.report.curves import example_paths, time_curves
 from rbmcli.report.decision_plots import decision_plots
 from rbmcli.report.drawing import add_legend, clipped, colour, fit_axis, panels
+from rbmcli.report.network_plots import network_plots
 from rbmcli.results.tables import Results
 
 _MOST_PANELS, _MOST_CURVES, _MOST_STATIONS = 6, 10, 25
@@ -32,6 +33,7 @@ def plots(results: Results, tasks: pd.DataFrame) -> Iterator[Plot]:
     yield from (Plot(*drawn) for drawn in decision_plots(results, tasks))
     if tasks.empty:
         return
+    yield from (Plot(*drawn) for drawn in network_plots(results, tasks))
     if timelines.has_times(tasks):
         yield Plot("curves", *time_curves(results, tasks))
     elif scenarios := stations.scenarios(results, tasks):

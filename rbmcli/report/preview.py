@@ -53,7 +53,7 @@ def _show_model(out: Console, task: Task) -> None:
     summary = f"{question.kind}, dimension {question.model.dimension}, {count}"
     out.print()
     out.print(_pairs({"model": summary, **swept, **description.facts}))
-    if description.rows and (len(description.rows) <= 12 or question.model.tables()):
+    if description.rows and (len(description.rows) <= 12 or "station" in description.rows[0]):
         out.print(plain_table(_ends(description.rows, _MOST_ROWS)))
     seen = task.seen_cases[0]
     for note in seen.model.notes(seen.measures):

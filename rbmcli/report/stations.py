@@ -7,23 +7,46 @@ from collections.abc import Callable
 import pandas as pd
 
 from rbmcli.report import comparisons
-from rbmcli.report.summaries import Listing, Room, Row, interval, plus_minus
+from rbmcli.report.summaries import Listing, Room, Row, approximate_tasks, interval, plus_minus
 from rbmcli.report.text import Formatted, to_precision
 from rbmcli.results.tables import Results
 
 _BOTTLENECK = "* the bottleneck."
+_NAMES = ("station", "class", "kind", "from", "to")
+# Loads that were measured differ a little even where nothing has changed them.
+_CHANGED_LOAD = 2e-3
+
+
+def by_scenario(results: Results, tasks: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The rows of each model and estimator, by their label."""
+    keys = [*(["estimator"] if tasks["estimator"].nunique() > 1 else []), *results.swept_keys]
+    marks = tasks["task"].isin(approximate_tasks(results)).map({True: " (approximation)", False: ""})
+    marked = tasks.assign(estimator=tasks["estimator"] + marks) if "estimator" in keys else tasks
+    return dict(comparisons.split(marked, [key for key in keys if key != "time"]))
+
+
+def own_rows(results: Results, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """The part of a table such as `stations` that is about the same scenario as these estimates."""
+    table = results.tables.get(name, pd.DataFrame())
+    if table.empty:
+        return table
+    table = table[table["replication"] == table["replication"].min()]
+    for key in ("task", *(key for key in results.swept_keys if key != "time" and key in table)):
+        table = table[table[key].isin(rows[key].head(1))]
+    names = [column for column in _NAMES if column in table]
+    return table.fillna(dict.fromkeys(names, "")).astype(dict.fromkeys(names, str)).drop_duplicates(names)
 
 
 def scenarios(results: Results, tasks: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each scenario, its stations joined with their waits. Empty unless every scenario has waits."""
-    stations = results.tables.get("stations")
-    if stations is None or stations.empty or tasks["runs"].max() > 1:
+    if "stations" not in results.tables or tasks["runs"].max() > 1:
         return {}
-    keys = [*(["estimator"] if tasks["estimator"].nunique() > 1 else []), *results.swept_keys]
     found = {}
-    for name, rows in comparisons.split(tasks, keys):
-        own = stations[stations["task"] == rows["task"].iloc[0]].drop_duplicates("station")
-        own = own[["station", "utilisation", "bottleneck", "accuracy"]].astype({"station": str})
+    for name, rows in by_scenario(results, tasks).items():
+        own = own_rows(results, "stations", rows)
+        if own.empty or rows["measure"].duplicated().any():
+            return {}
+        own = own[["station", "utilisation", "bottleneck", "accuracy"]]
         by_measure = rows.set_index("measure")
         waits = by_measure.reindex("wait(" + own["station"] + ")").reset_index(drop=True)
         if waits["task"].isna().all():
@@ -63,7 +86,7 @@ def station_listings(found: dict[str, pd.DataFrame], room: Room) -> list[Listing
         footnote += f" {len(labels)} of {len(tables)} scenarios are shown."
     groups = [labels[start : start + room.scenarios] for start in range(0, len(labels), room.scenarios)]
     loads = pd.DataFrame({label: tables[label]["utilisation"] for label in labels})
-    changing = list(loads.index[loads.max(axis=1) - loads.min(axis=1) > 1e-9])
+    changing = list(loads.index[loads.max(axis=1) - loads.min(axis=1) > _CHANGED_LOAD])
     listings = [_side_by_side("Wait", names, group, tables, _wait, footnote) for group in groups]
     if changing:
         listings += [
@@ -104,7 +127,10 @@ def _station(name: str, row: pd.Series, table: pd.DataFrame) -> Row:
     others = {
         measure: float(row[measure]) for measure in ("sojourn", "number") if table[measure].notna().any()
     }
-    return {**cells, **others, "model": row["accuracy"]}
+    truth = {"truth": float(row["truth"])} if table["truth"].notna().any() else {}
+    graded = table["accuracy"].isin(["approximate", "weak"]).any()
+    status = {"status": row["status"]} if (table["status"].dropna() != "ok").any() else {}
+    return {**cells, **truth, **others, **({"accuracy": row["accuracy"]} if graded else {}), **status}
 
 
 def _wait(row: pd.Series) -> Formatted:

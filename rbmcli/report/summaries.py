@@ -30,6 +30,12 @@ class Room:
     scenarios: int
 
 
+def approximate_tasks(results: Results) -> set[str]:
+    """Those that simulated a network's Brownian model, where that is not the same as the network."""
+    stations = results.tables.get("stations", pd.DataFrame(columns=["task", "accuracy"]))
+    return set(stations.loc[stations["accuracy"].isin(["approximate", "weak"]), "task"])
+
+
 def headline(results: Results) -> str:
     """What all the rows have in common."""
     rows = results.estimates
@@ -40,6 +46,7 @@ def headline(results: Results) -> str:
         parts.append("steady state" if shared["time"] == "steady" else f"time {number(shared['time'], 10)}")
     parts += [f"times in {unit}"] if (unit := results.manifest.get("spec", {}).get("unit")) else []
     parts += [str(shared["estimator"])] if "estimator" in shared else []
+    parts += ["Brownian approximation"] if rows["task"].isin(approximate_tasks(results)).all() else []
     if (replications := rows["replication"].nunique()) > 1:
         parts.append(f"{replications:,} replications")
     if isinstance(confidence := results.manifest.get("spec", {}).get("confidence"), float):
@@ -81,14 +88,15 @@ def estimates_listing(results: Results, tasks: pd.DataFrame, room: Room) -> List
     names = comparisons.short_keys(keys)
     several, replicated = tasks["estimator"].nunique() > 1, tasks["runs"].max() > 1
     known, unfinished = tasks["truth"].notna().any(), (tasks["status"] != "ok").any()
-    rows, last_task = [], None
+    rows, last_task, approximate = [], None, approximate_tasks(results)
     for row in shown.to_dict("records"):
         cells = (
             {names[key]: _swept(row[key]) for key in keys}
             if len(keys) < 3
             else {"task": comparisons.label(row, keys)}
         )
-        cells |= {"estimator": row["estimator"]} if several else {}
+        mark = " (approximation)" * (row["task"] in approximate)
+        cells |= {"estimator": row["estimator"] + mark} if several else {}
         cells["measure"] = row["measure"]
         cells |= _over_replications(row, known) if replicated else _one_run(row, known)
         # Cost and time belong to the task, so they stand on its first row only.
@@ -130,6 +138,15 @@ def _over_replications(row: Row, known: bool) -> Row:
         "RMSE": Formatted(number(row["rmse"], 2)),
         "coverage": Formatted("" if pd.isna(row["coverage"]) else f"{row['coverage']:.0%}"),
     }
+
+
+def effort_listing(results: Results, tasks: pd.DataFrame, room: Room) -> Listing:
+    keys = ["estimator", *(key for key in results.swept_keys if key not in ("time", "scenario"))]
+    rows = [
+        {"task": comparisons.label(row, keys), "random inputs": row["cost"], "seconds": row["seconds"]}
+        for row in tasks.drop_duplicates(["task", *keys]).to_dict("records")
+    ]
+    return Listing("Effort", comparisons.spread_out(rows, room.rows))
 
 
 def slope_listings(results: Results, tasks: pd.DataFrame) -> list[Listing]:

@@ -15,6 +15,7 @@ from rbmcli.models.base import STEADY
 from rbmcli.results import studies
 from rbmcli.results.outcome import Outcome
 from rbmcli.spec.experiment import Experiment
+from rbmcli.spec.task import Task
 
 TASK_COLUMNS = ("experiment", "task", "model", "dim", "time", "estimator")
 VALUE_COLUMNS = ("estimate", "std_error", "bias", "ci_low", "ci_high", "truth")
@@ -70,10 +71,12 @@ def tabulate(experiment: Experiment, outcomes: Sequence[Outcome], manifest: Mapp
         estimates["time"] = _uniform([_time(time) for o in outcomes for time in studies.times(o.task)])
     estimates, tables = studies.split(estimates, [outcome.task for outcome in outcomes])
 
-    model_tables = {key: studies.model_tables(task) for key, task in tasks.items()}
+    # An estimator may see only an approximation of the model, which then speaks for itself.
+    views = {_view(outcome.task): outcome.task for outcome in outcomes}
+    model_tables = {key: studies.model_tables(task) for key, task in views.items()}
     extras = [
         {
-            **(model_tables[outcome.task.question.digest] if outcome.replication == 1 else {}),
+            **(model_tables[_view(outcome.task)] if outcome.replication == 1 else {}),
             **(outcome.estimates.tables if outcome.estimates else {}),
         }
         for outcome in outcomes
@@ -85,7 +88,7 @@ def tabulate(experiment: Experiment, outcomes: Sequence[Outcome], manifest: Mapp
 
     notes = [
         note
-        for task in tasks.values()
+        for task in views.values()
         for case in task.seen_cases
         for note in case.model.notes(case.measures)
     ]
@@ -97,6 +100,10 @@ def tabulate(experiment: Experiment, outcomes: Sequence[Outcome], manifest: Mapp
         **({"measures": meanings} if (meanings := studies.meanings(tasks.values())) else {}),
     }
     return Results(experiment.name, estimates, tables, {**manifest, **remarks})
+
+
+def _view(task: Task) -> tuple[str, Any]:
+    return task.question.digest, task.estimator_type.needs
 
 
 def _grouped(remarks: Iterable[tuple[Outcome, Sequence[str]]]) -> list[str]:

@@ -55,7 +55,7 @@ def test_plots_follow_from_what_the_results_hold(rbm, results, tmp_path):
         "dims-estimates", "dims-replications", "dims-cost", "dims-levels",
         "efforts-estimates", "efforts-cost", "efforts-error-against-cost",
         "wide-estimates", "wide-levels",
-        "line-waits", "line-estimates", "line-levels",
+        "line-waits", "line-estimates", "line-network", "line-journeys",
         "chain-estimates", "chain-profile",
     }  # fmt: skip
     assert max(map(len, (line for line in ending.stdout.splitlines() if "─" in line))) <= 80

@@ -83,7 +83,9 @@ class Events(EventSimulation):
         values = spans[:, WARM_UP_SPANS:].mean(axis=1)
         start = (spans[:, WARM_UP_SPANS - 1] - values) / (2 * _WINDOW)
         moments = {"sums": plain_moments(sums), "values": Moments.of(values), "start": plain_moments(start)}
-        return Summary(size, readings.runs.cost, moments)
+        return Summary(
+            size, readings.runs.cost, moments, self.tallied(readings.runs.tallies[:, WARM_UP_SPANS:])
+        )
 
     def combine(self, evidence: Evidence) -> Estimates | None:
         if "main" not in evidence:
@@ -101,6 +103,7 @@ class Events(EventSimulation):
             values.count,
             certain=self.readout.certain,
             tails=Tails.of(values),
+            tables=self.tables(evidence["main"]),
             doubts=doubts,
             signed_bias=start.mean[None],
             looks=values.count * _WINDOW,

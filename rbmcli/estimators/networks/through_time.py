@@ -56,7 +56,8 @@ class Events(EventSimulation):
         readings = readout.run(plan, stream.words(size), stream.checkpoint)
         sums = np.array([part[:, *readout.cells].T for part in (readings.totals, readings.bases)])
         values = readout.ratios.linearised(sums[0], sums[1], tuple(sums.mean(axis=-1)))
-        return Summary(size, readings.runs.cost, {"sums": plain_moments(sums), "values": Moments.of(values)})
+        moments = {"sums": plain_moments(sums), "values": Moments.of(values)}
+        return Summary(size, readings.runs.cost, moments, self.tallied(readings.runs.tallies))
 
     def combine(self, evidence: Evidence) -> Estimates | None:
         if MAIN not in evidence:
@@ -64,7 +65,13 @@ class Events(EventSimulation):
         sums, values = (evidence[MAIN].moments[name] for name in ("sums", "values"))
         value, std_error = self.readout.ratios.value(*sums.mean), np.sqrt(values.variance / values.count)
         return Estimates(
-            value, std_error, 0.0, values.count, certain=self.readout.certain, tails=Tails.of(values)
+            value,
+            std_error,
+            0.0,
+            values.count,
+            certain=self.readout.certain,
+            tables=self.tables(evidence[MAIN]),
+            tails=Tails.of(values),
         )
 
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:

@@ -34,7 +34,7 @@ from rbmcli.kernels.networks.records import (
 )
 from rbmcli.kernels.networks.service import begin, free_server, interrupt
 from rbmcli.kernels.networks.supplies import add_features, draw
-from rbmcli.kernels.networks.timers import AT_ONCE, set_timer
+from rbmcli.kernels.networks.timers import AT_ONCE, SHIFT_RANK, set_timer
 
 
 @inlined
@@ -207,6 +207,7 @@ def _remove(e: Engine, position: int, finished: bool) -> None:
         if e.steps[job.step].restart != NONE:
             job.option, job.step, job.state = e.steps[job.step].restart, NONE, HELD
             renew(e, job)
-            set_timer(e, clock.now, RETURN, position, AT_ONCE)
+            # Any room that it left goes first to a job that was already blocked.
+            set_timer(e, clock.now, RETURN, position, SHIFT_RANK)
             return
     job.next, clock.free_job = clock.free_job, position

@@ -14,9 +14,9 @@ from rbmcli.formula import shapes
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.formula.tree import Constant, Node, Variable, apply, substitute, variables
 from rbmcli.models.base import Model
+from rbmcli.models.networks.activity import Activity
 from rbmcli.models.networks.layout import Layout
 from rbmcli.models.networks.stations import Station
-from rbmcli.models.networks.summary import station_rows
 from rbmcli.models.networks.terms import TOTAL, as_sum, value_at
 from rbmcli.models.networks.traffic import Traffic, reachable
 from rbmcli.models.reflected.base import ReflectedModel
@@ -163,8 +163,9 @@ class BrownianLimit(ReflectedModel):
         return np.select([~traffic.reached, poisson, heavy], [UNREACHED, EXACT, APPROXIMATE], WEAK).tolist()
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
-        rows = zip(station_rows(self.traffic), self.accuracy, strict=True)
-        return {"stations": [row | {"accuracy": grade} for row, grade in rows]}
+        tables = Activity.expected(self.traffic).tables(steady=True)
+        rows = zip(tables["stations"], self.accuracy, strict=True)
+        return tables | {"stations": [row | {"accuracy": grade} for row, grade in rows]}
 
     def notes(self, measures: Measures) -> list[str]:
         grades = dict(zip(self.traffic.layout.names, self.accuracy, strict=True))

@@ -27,6 +27,7 @@ from rbmcli.models.networks.stations import Station, read_stations, stations_in_
 from rbmcli.models.networks.tables import read_class_table, read_station_table
 from rbmcli.models.networks.terms import TOTAL
 from rbmcli.models.networks.traffic import Traffic
+from rbmcli.models.networks.truths.measures import network_truths
 
 
 def _listed(noun: str, read: Callable[[list[Any], Path], Any]) -> Callable[[Any, ValidationInfo], Any]:
@@ -191,8 +192,8 @@ class Network(Model):
     def state_names(self) -> list[str]:
         return [f"number({name})" for name in self.layout.names]
 
-    def tables(self) -> dict[str, list[dict[str, Any]]]:
-        return {"stations": summary.station_rows(self.traffic_until(STEADY))}
+    def truths(self, measures: Measures, time: float) -> list[float | None]:
+        return network_truths(self.traffic_until(time), measures, time)
 
     def describe(self, time: float) -> Description:
         return summary.describe(self.traffic_until(time), time == STEADY)

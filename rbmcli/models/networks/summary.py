@@ -1,4 +1,4 @@
-"""Tables of a network's loads and flows, for `rbm check` and to be stored beside the estimates."""
+"""A network's loads, for `rbm check`."""
 
 from __future__ import annotations
 
@@ -10,59 +10,53 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.errors import listed
 from rbmcli.models.base import Description
+from rbmcli.models.networks.activity import busiest, rows_of
 from rbmcli.models.networks.traffic import Traffic
 
-Rows = list[dict[str, Any]]
-
-
-def rows_of(columns: dict[str, Any]) -> Rows:
-    lists = [np.asarray(column, dtype=object).tolist() for column in columns.values()]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
-
-
-def _busiest(loads: Array) -> Array:
-    return np.isclose(loads, loads.max(), rtol=1e-9, atol=0) & (loads > 0)
-
-
-def station_rows(traffic: Traffic, served: Array | None = None, working: Array | None = None) -> Rows:
-    """From each step's throughput and each station's utilisation, which by default are those offered."""
-    if served is None or working is None:
-        served = traffic.offered
-        working = traffic.by_station(served * traffic.means) / np.maximum(traffic.servers, 1e-300)
-    return rows_of(
-        {
-            "station": traffic.layout.names,
-            "throughput": traffic.by_station(served),
-            "utilisation": working,
-            "bottleneck": _busiest(traffic.loads_of(served)).astype(int),
-            "accuracy": np.where(traffic.by_station(served) > 0, "exact", "unreached"),
-            "servers": traffic.servers,
-        }
-    )
+# With more classes than this, a column for each would not fit a terminal.
+_MOST_COLUMNS = 4
 
 
 def describe(traffic: Traffic, steady: bool) -> Description:
     """The load of each station, and each class's part in it."""
-    layout, loads = traffic.layout, traffic.loads
+    layout, loads, flows = traffic.layout, traffic.loads, traffic.offered
     columns: dict[str, Any] = {
         "station": layout.names,
         "servers": ["unlimited" if math.isinf(count) else f"{count:.4g}" for count in traffic.servers],
-        "flow": traffic.by_station(traffic.offered),
+        "flow": traffic.by_station(flows),
         "load": loads,
     }
     classes = np.array([step.job_class for step in layout.steps])
-    for index, name in enumerate(layout.class_names if len(layout.classes) > 1 else ()):
-        columns[f"of {name}"] = traffic.loads_of(traffic.offered * (classes == index))
+    shares = {name: traffic.loads_of(flows * (classes == k)) for k, name in enumerate(layout.class_names)}
+    if len(shares) > _MOST_COLUMNS:
+        columns["largest parts"] = [_largest(shares, station) for station in range(len(loads))]
+    elif len(shares) > 1:
+        columns |= {f"of {name}": np.where(own > 0, own, np.nan) for name, own in shares.items()}
     facts = {}
-    if busiest := listed(np.array(layout.names)[_busiest(loads)]):
-        facts["bottleneck"] = (
-            f"{busiest}, with {'utilisation' if traffic.flows_are_known else 'load'} {loads.max():.3g}"
-        )
-    facts["load"] = "the share of a station's server time that its jobs need, repairs included"
-    if not traffic.flows_are_known:
-        facts["flow"] = (
-            "as if no job were lost or gave up, routes were chosen at random, and closed classes never waited"
-        )
+    if names := listed(np.array(layout.names)[busiest(loads)]):
+        plain = traffic.flows_are_known and (traffic.holding == traffic.means).all() and loads.max() < 1
+        facts["bottleneck"] = f"{names}, with {'utilisation' if plain else 'load'} {loads.max():.3g}"
+    facts["flow"] = "jobs per unit of time" + _supposing(traffic)
+    facts["load"] = "the share of a station's server time that its jobs need"
+    facts["load"] += ", repairs included" * any(station.uptime is not None for station in layout.stations)
     if layout.changes_with_time:
         facts["averaged"] = f"over {'the period, ' if steady else 'the time up to '}{traffic.until:g}"
     return Description(facts, rows_of(columns))
+
+
+def _largest(shares: dict[str, Array], station: int) -> str:
+    names = sorted(
+        (name for name in shares if shares[name][station]), key=lambda name: -shares[name][station]
+    )
+    return listed((f"{name} {shares[name][station]:.3g}" for name in names), _MOST_COLUMNS)
+
+
+def _supposing(traffic: Traffic) -> str:
+    """What the flows leave out."""
+    cases = {
+        "none were lost or gave up": traffic.leaking,
+        "they chose their queues at random": np.array([step.shortest for step in traffic.layout.steps]),
+        "each closed class went as fast as it could alone": traffic.closed,
+    }
+    supposed = [words for words, steps in cases.items() if (steps & traffic.reached).any()]
+    return f", if {' and '.join(supposed)}" if supposed else ""
