@@ -91,6 +91,11 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in _BLANKS or cell == "None"
 
 
+def is_error(cell: str) -> bool:
+    """Whether it is a spreadsheet's error, such as #N/A or #DIV/0!."""
+    return re.fullmatch(r"#([A-Z/0]+[!?]|N/A)", cell) is not None
+
+
 def counts_up(cells: Sequence[str]) -> bool:
     """Whether these are the labels that pandas (from 0) or R (from 1) gives by default."""
     first = int(cells[0] == "1") if cells else 0
@@ -106,7 +111,7 @@ def number(cell: str, place: Place, column: str) -> float:
     check_computed(cell, place)
     if not cell:
         raise SpecError(f"column {column} is empty", "Write a number there, such as 0", place=place)
-    remedy = "Write a plain number, such as -0.25"
+    remedy = "Write a plain number, such as 0.25"
     if _GROUPED.fullmatch(cell):
         remedy = "Write it without thousands separators"
     raise SpecError(f"{excerpt(cell)} in column {column} is not a finite number", remedy, place=place)

@@ -6,15 +6,15 @@ import re
 
 from rbmcli import limits
 from rbmcli.errors import SpecError, excerpt, listed, suggest
-from rbmcli.inputs.cells import Row, counts_up
+from rbmcli.inputs.cells import Row, counts_up, is_blank, is_error
+from rbmcli.inputs.footnotes import touches
 from rbmcli.inputs.headings import bare, readings
 from rbmcli.inputs.remarks import first_cell, is_comment
 from rbmcli.inputs.series import has_quantity
 from rbmcli.inputs.timed_cells import is_quantity
 from rbmcli.inputs.workbooks import Heading
 
-# A first value such as >60 or 5..5 must not pass for a heading.
-_SLIP = re.compile(r"(?!0$|#)\W*\d[\W\d]*")
+_NOT_A_NUMBER = re.compile(r"(?!0$|#)\W*\d[\W\d]*|[-+]?inf\w*", re.IGNORECASE)
 
 
 def has_decimal_commas(rows: list[Row]) -> bool:
@@ -75,7 +75,7 @@ def only_column(rows: list[Row]) -> tuple[Row, int, list[Row]]:
     elif rows[top].cells == ["0"] and not top:
         problem = "this 0 may be a value, or the heading that pandas writes"
         raise SpecError(problem, "Write 0.0 for a value, or delete the line", place=rows[top].place)
-    while top and len(rows[top - 1].cells) == 1 and _SLIP.fullmatch(rows[top - 1].cells[0]):
+    while top and _is_a_bad_value(rows, top - 1):
         top -= 1
     header, body = rows[top - 1] if top else Row(rows[0].place, []), rows[top:]
     data = [row for row in body if has_quantity([row]) and not is_comment(first_cell(row))]
@@ -88,15 +88,25 @@ def only_column(rows: list[Row]) -> tuple[Row, int, list[Row]]:
     width = max((len(row.cells) for row in data), default=1)
     if width == 1:
         return Row(header.place, [" ".join(header.cells)]), 0, body
-    if (
-        width == 2
-        and not (header.cells[1:] and header.cells[0])
-        and counts_up([row.cells[0] for row in body])
-    ):
+    indexed = not (header.cells[1:] and header.cells[0]) and counts_up([row.cells[0] for row in body])
+    if width == 2 and indexed:
         return Row(header.place, ["", *header.cells[-1:]]), 1, body
+    valued = [column for column in range(width) if any(is_quantity(row.at(column)) for row in data)]
+    if len(valued) == 1 and len(header.cells) >= width:
+        return header, valued[0], body
     remedy = (
         f"Add `column`, with one of: {listed(filter(None, header.cells))}"
         if header.cells
         else "Add headings, and name one as `column`"
     )
     raise SpecError("there are several columns", remedy, place=header.place)
+
+
+def _is_a_bad_value(rows: list[Row], index: int) -> bool:
+    """A first value such as n/a, >60 or `about 5` must not pass for a heading."""
+    first, *others = rows[index].cells
+    if others or is_comment(first):
+        return False
+    if is_blank(first) or is_error(first) or _NOT_A_NUMBER.fullmatch(first):
+        return True
+    return index > 0 and touches(rows[index - 1], rows[index]) and re.search(r"(?<!\w)\d", first) is not None

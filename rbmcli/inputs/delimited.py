@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import itertools
+import math
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,7 +16,7 @@ from rbmcli.inputs.labels import are_numbered
 
 SPACES = " "
 WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
-_DELIMITERS = (";", "\t", ",", SPACES)
+_DELIMITERS = (";", "\t", ",", "|", SPACES)
 _SEPARATOR_LINE = re.compile(r'\A"?sep=.*')
 _FILLED_LINE = re.compile(r"^[ \t,;]*[^\s,;].*", re.MULTILINE)
 _SAMPLE_CHARACTERS, _SAMPLE_LINES = 2_000, 4 * limits.TITLE_ROWS
@@ -25,11 +26,17 @@ _ROWS_TO_JUDGE = 6
 _MOST_SEPARATORS, _MOST_LINES = 2**14, 2**20
 
 
-def best_delimiter(text: str, score: Callable[[list[list[str]]], float]) -> str:
-    """The one under which the starts of the first lines score highest."""
+def best_delimiter(text: str, score: Callable[[list[list[str]]], float], enough: float = math.inf) -> str:
+    """The one under which the starts of the first lines score highest.
+
+    Spaces also part the words of a heading, so they are passed over if another delimiter scores `enough`.
+    """
     matches = itertools.islice(_FILLED_LINE.finditer(text), _SAMPLE_LINES)
     lines = [match[0][:_SAMPLE_CHARACTERS] for match in matches]
-    return max(_DELIMITERS, key=lambda delimiter: score([_split_line(line, delimiter) for line in lines]))
+    scores = {delimiter: score([_split_line(line, delimiter) for line in lines]) for delimiter in _DELIMITERS}
+    if any(scores[delimiter] >= enough for delimiter in scores if delimiter != SPACES):
+        del scores[SPACES]
+    return max(scores, key=scores.__getitem__)
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from rbmcli.inputs.cells import Row
 
 _OPENING = re.compile(
-    r"[*\u2020\u2021]|[(\[][^\W\d]|[(\[]\w[)\]]\s|\u00a9|[-=_]{3,}|end of\b|page \d"
+    r"[*\u2020\u2021]|[(\[][^\W\d]|[(\[]\w[)\]]\s|\u00a9|:?[-=_]{3,}|end of\b|page \d"
     r"|(sources?|notes?|n\.?b\.?|remarks?|comments?|key|legend|units?|version|date|author)\s*:"
     r"|(last )?(updated|exported|generated|created|printed|prepared|checked)\b(\s*:|\s+(on|by|at|from|\d))",
     re.IGNORECASE,

@@ -105,11 +105,14 @@ class Columns:
     def read(self, heading: str) -> Heading | None:
         if "%" in heading:
             return None
-        for name, unit in readings(heading):
-            if found := self._plain(name):
-                return found._replace(unit=unit)
-        if found := self._plain(heading):
-            return found
+        timed = (
+            found._replace(unit=unit) for name, unit in readings(heading) if (found := self._plain(name))
+        )
+        with_unit, plain = next(timed, None), self._plain(heading)
+        if with_unit and (with_unit.fits or not plain):
+            return with_unit
+        if plain:
+            return plain
         if (match := _BRACKETED.fullmatch(heading[:_LONGEST_HEADING])) and (found := self._plain(match[1])):
             aside = self._plain(match[2])
             if bare(match[2]) in _ASIDES or (aside and aside.column == found.column):

@@ -96,5 +96,6 @@ def _resembled(heading: str, own: list[str], missing: Sequence[Column], numeric:
         shares_a_word = words(column.key)[0].removesuffix("s") in own and numeric == (column.holds != "text")
         return likeness(column) > _LIKENESS or shares_a_word
 
-    best = max(filter(resembles, missing), key=likeness, default=None)
+    begun = (column for column in missing if len(heading) > 3 and column.key.startswith(f"{bare(heading)}_"))
+    best = next(begun, None) or max(filter(resembles, missing), key=likeness, default=None)
     return best.key if best else None

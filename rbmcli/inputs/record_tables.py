@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Collection
@@ -23,7 +24,7 @@ def find_records(
     rows: list[Row], delimiter: str, columns: Columns, known: Collection[str] = ()
 ) -> LocatedList:
     """One mapping per row, without its empty cells. `known` has the names that other tables define."""
-    header, body = _split(rows, columns)
+    header, body = _split(_upright(rows, columns), columns)
     headings = _headings(header, body, columns)
     naming = next((i for i, found in headings.items() if found.column == columns.naming), None)
     numeric = [index for index, found in headings.items() if found.column.holds != "text"]
@@ -48,6 +49,18 @@ def find_records(
             records.add(record, row.place)
     _refuse_totals(records, columns)
     return records
+
+
+def _upright(rows: list[Row], columns: Columns) -> list[Row]:
+    """A table with its headings down the side is turned."""
+    if columns.score([row.cells for row in rows]) > 1 or columns.count([row.cells[0] for row in rows]) < 3:
+        return rows
+    body = [row for row in rows if len(row.cells) > 1 and not is_comment(first_cell(row))]
+    note(f"{rows[0].place}: the headings run down the side, so each column is read as a row.")
+    turned = itertools.zip_longest(*(row.cells for row in body), fillvalue="")
+    return [
+        Row(Place(f"{rows[0].place.source}, column {i}"), list(cells)) for i, cells in enumerate(turned, 1)
+    ] or rows
 
 
 def _split(rows: list[Row], columns: Columns) -> tuple[Row, list[Row]]:

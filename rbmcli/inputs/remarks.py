@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Sequence
 
-from rbmcli.errors import listed
+from rbmcli.errors import SpecError, excerpt, listed
 from rbmcli.inputs.cells import Row
 from rbmcli.inputs.footnotes import is_marked, is_sentence, touches
 from rbmcli.inputs.ignored_columns import mentions
@@ -40,13 +40,12 @@ def without_remarks(
     used = (
         {found for row in plain for cell in row.cells for found in mentions(cell, names)} if names else set()
     )
-    live = [
-        row
-        for row in marked
-        if first_cell(row) in known
-        or name(row) in used
-        or (_NUMBERED.match(name(row)) and has_data(row) and not by_number)
-    ]
+    live = [row for row in marked if first_cell(row) in known or name(row) in used]
+    numbered = [row for row in marked if _NUMBERED.match(name(row)) and has_data(row) and not by_number]
+    if numbered and plain and not live:
+        problem = f"{excerpt(name(numbered[0]))} may be a name or a comment"
+        raise SpecError(problem, "Drop the # from a name, or put a space after it", place=numbered[0].place)
+    live += _other_than(numbered, live)
     if live:
         warn(f"{live[0].place}: '{first_cell(live[0])[:40]}' is read as a name. For a comment, write '# '.")
     comments = _other_than(marked, live)

@@ -128,7 +128,7 @@ def read_records(
         )
     else:
         text = decode(content, source)
-        if (delimiter := delimited.best_delimiter(text, columns.score)) == delimited.SPACES:
+        if (delimiter := delimited.best_delimiter(text, columns.score, enough=2)) == delimited.SPACES:
             rows = split_aligned(text, source, columns.knows)
         else:
             rows = delimited.split(text, source, delimiter)

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from rbmcli.errors import Place, SpecError, excerpt
-from rbmcli.inputs.cells import DIGITS, is_number, number
+from rbmcli.inputs.cells import DIGITS, is_error, is_number, number
 from rbmcli.inputs.frames import Nested
 from rbmcli.inputs.headings import Column
 from rbmcli.inputs.units import Unit, read_quantity, read_unit, split_unit, with_unit
@@ -44,6 +44,8 @@ def cell_value(cell: str, column: Column, unit: Unit | None, place: Place) -> An
     if isinstance(cell, Nested) and not unit:
         return cell.value
     text = cell.replace("\xa0", " ").strip()
+    if is_error(text):
+        raise SpecError(f"column {column.key} holds the error {text}", "Mend its formula", place=place)
     if column.holds == "text":
         return text
     digits, own = parts_of(text)

@@ -34,7 +34,9 @@ _WORD = rf"(?:{'|'.join(sorted(_NAMES, key=len, reverse=True))})(?![a-z])"
 _NOUN = rf"(?!{_WORD}|per\b)[a-z]{{3,}}"
 _NUMBER = r"[-+]?(?:[0-9]{1,30}(?:\.[0-9]{0,30})?|\.[0-9]{1,30})(?:e[-+]?[0-9]{1,2})?"
 _DURATION = re.compile(rf"(?:in )?(?P<word>{_WORD})\.?(?: ?(?:/|per ) ?{_NOUN})?")
-_RATE = re.compile(rf"(?:1 ?|{_NOUN} ?)?(?:/|per ) ?(?P<count>[1-9][0-9]{{0,5}})?[ -]?(?P<word>{_WORD})\.?")
+_RATE = re.compile(
+    rf"(?:1 ?|{_NOUN} ?)?(?:/|per |every ) ?(?P<count>[1-9][0-9]{{0,5}})?[ -]?(?P<word>{_WORD})\.?"
+)
 _INVERSE = re.compile(rf"(?P<word>{_WORD}) ?\^?[-\u2212\u207b][1\u00b9]")
 _QUANTITY = re.compile(rf"((?>{_NUMBER})) ?(.+)")
 _PART = re.compile(rf"((?>{_NUMBER})) ?({_WORD}) ?")

@@ -32,6 +32,8 @@ _WANTED = {
     "too_long": "at most {max_length} of them",
     "literal_error": "{expected}",
 }
+# A lower bound below this only keeps arithmetic in range, and is no help to someone who wrote 0.
+_NEGLIGIBLE = 1e-9
 _NUMBER_SLIPS = {
     r"[-+]?[0-9]+,[0-9,.]+": "Write a decimal point, and no thousands separators",
     r"[-+]?[0-9.]+ ?[/*^] ?[-+*0-9.^/ ]+": "Work it out: write 0.25 for 1/4, and 1e6 for 10^6",
@@ -76,7 +78,13 @@ def _explain(schema: type[BaseModel], errors: list[Any], key: Key) -> SpecError:
     match error["type"]:
         case "extra_forbidden":
             name = str(error["loc"][-1])
-            remedy = suggest(name, _keys_at(schema, key[:-1]))
+            known = _keys_at(schema, key[:-1], error["loc"][-2:-1])
+            squared = name.removesuffix("cv") + "scv"
+            remedy = (
+                f"Square it, and write '{squared}'"
+                if name.endswith("cv") and squared in known
+                else suggest(name, known)
+            )
             return SpecError("unknown key", "Put a space after the colon" if ":" in name else remedy, key)
         case "missing":
             return SpecError("this key is missing", "Add it", key)
@@ -86,6 +94,8 @@ def _explain(schema: type[BaseModel], errors: list[Any], key: Key) -> SpecError:
             tags = context["expected_tags"].replace("'", "").split(", ")
             return SpecError(f"{excerpt(context['tag'])} is unknown", suggest(context["tag"], tags), key)
     wanted = [_WANTED[e["type"]].format(**e.get("ctx", {})) for e in errors if e["type"] in _WANTED]
+    if context.get("ge", 0) > 0 and context["ge"] < _NEGLIGIBLE and error["input"] <= 0:
+        wanted = ["a number above 0"]
     given = "an empty value" if error["input"] is None else excerpt(error["input"])
     if {"float_type", "int_type"} & {e["type"] for e in errors} and (mend := number_remedy(error["input"])):
         return SpecError(f"{given} is text, not a number", mend, key)
@@ -106,11 +116,18 @@ def number_remedy(value: Any) -> str | None:
     return None
 
 
-def _keys_at(schema: type[BaseModel], key: Key) -> list[str]:
+def _keys_at(schema: type[BaseModel], key: Key, tag: Key) -> list[str]:
+    """Of a union, only the member that `tag` names, if it names one."""
     schemas = [schema]
     for name in (part for part in key if isinstance(part, str)):
         fields = [s.model_fields[name] for s in schemas if name in s.model_fields]
         schemas = [inner for field in fields for inner in _schemas_in(field.annotation)]
+    tagged = [
+        s
+        for s in schemas
+        if tag and any(typing.get_args(f.annotation) == tag for f in s.model_fields.values())
+    ]
+    schemas = tagged or schemas
     return list(dict.fromkeys(field.alias or name for s in schemas for name, field in s.model_fields.items()))
 
 

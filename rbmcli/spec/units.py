@@ -68,7 +68,7 @@ class Clock:
             except SpecError as error:
                 raise error.under("unit") from None
         if kind is None:
-            return document
+            return outline(document)
         if not kind.timed_keys:
             return self._labelled(document)
         found: list[tuple[Key, Any, Quantity | None]] = []
@@ -112,7 +112,9 @@ class Clock:
     def _choose(self, found: list[tuple[Key, Any, Quantity | None]]) -> None:
         """The unit of most of the model's times, or else of its rates."""
         marked = [(key, value, quantity) for key, value, quantity in found if quantity]
-        if self._bare and (len(self._written) > 1 or (marked and not self._written)):
+        # That a run lasts 8 h says nothing of the unit in which the model's bare numbers are.
+        aside = self.unit is None and not any(len(key) > 2 and key[0] == "model" for key, *_ in marked)
+        if self._bare and (len(self._written) > 1 or (marked and (aside or not self._written))):
             others = " and ".join(map(excerpt, list(self._written.values())[:2] or [marked[0][1]]))
             bare = self._bare
             raise SpecError(f"{bare.problem}, beside {others}", bare.remedy, bare.key, bare.place)
@@ -162,10 +164,10 @@ def _quantity(value: Any, power: int, key: Key) -> Quantity | None:
 
 
 def outline(document: LocatedDict) -> LocatedDict:
-    """The spec with its top-level times as numbers in any unit, so that its other keys can be validated."""
-    return _top_level(
-        document, lambda value, *where: q.to("seconds") if (q := _quantity(value, *where)) else value
-    )
+    """The spec without what needs the model's unit, so that its other top-level keys can be validated."""
+    copy = _top_level(document, lambda value, *_: 1.0 if read_quantity(value) else value)
+    copy.pop("time", None)
+    return copy
 
 
 def _converted(document: LocatedDict, kind: type[Model], convert: Convert, folder: Path) -> LocatedDict:

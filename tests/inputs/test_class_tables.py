@@ -31,6 +31,7 @@ TIMES = FRAME.assign(service_mean=FRAME.service.fillna(FRAME.service_mean)).drop
 FORMS = {
     "clean": CLEAN,
     "usual names": FRAME.set_axis(["Job type", "Node", "lambda", "Prio", "Mean time", "service"], axis=1),
+    "name and step": CLEAN.replace("class,station", "name,step"),
     "merged cells": CLEAN.replace("urgent,doctor", ",doctor").replace("routine,010", ",010"),
     "repeated values": FRAME.assign(arrival_rate=FRAME.arrival_rate.ffill(), priority=FRAME.priority.ffill()),
     "zero on later rows": FRAME.fillna({"arrival_rate": 0}),
@@ -80,6 +81,9 @@ def test_a_row_may_hold_a_whole_route(read, route):
         (CLEAN.replace("routine,triage", "#routine,triage").replace("routine,010", ",010"), "names no class"),
         (CLEAN.replace("urgent,doctor", "urgent,docter"), "line 3"),
         (FRAME.assign(then=["doctor", None, "010", None]), "it holds the names of stations"),
+        (CLEAN.replace("urgent,doctor", "Urgent,doctor"), "'urgent' and 'Urgent' are spelt almost alike"),
+        (CLEAN.replace("0.05", "#DIV/0!"), "line 2: model.classes: column arrival_rate holds the error"),
+        (CLEAN.replace("0.05", "about 0.05"), "'about 0.05' is not a rate"),
         (FRAME.assign(step=[1, 1, 1, 2]), "have the same number"),
         (FRAME.assign(servers=2), "the column 'servers' is unknown"),
         (CLEAN.replace('"', ""), "line 5: model.classes: '3' is in a column with no heading"),
@@ -89,3 +93,12 @@ def test_what_could_change_the_answer_is_refused(read, content, message):
     with pytest.raises(SpecError) as refusal:
         read(content)
     assert message in str(refusal.value)
+
+
+def test_a_class_without_jobs_is_pointed_out(read):
+    (warning,) = (
+        read(CLEAN.replace("0.05", "n/a").replace("010", "doctor"), STATIONS[:2])
+        .tasks[0]
+        .question.model.warnings()
+    )
+    assert "Class 'urgent' has no jobs" in warning

@@ -33,6 +33,7 @@ SAME = {
     "ca2 and cs2": headed(arrival_scv="ca2", service_scv="cs2"),
     "superscripts": headed(arrival_scv="Ca\u00b2", service_scv="c_s^2", arrival_rate="\u03bb"),
     "in words": headed(name="Work centre", service_mean="Avg. processing time", to="Next station"),
+    "words and tabs": headed(service_mean="Service mean", service_scv="Service SCV").replace(",", "\t"),
     "camel case": headed(service_mean="meanServiceTime", arrival_rate="arrivalRate", to="nextStation"),
     "cv": csv(without=["service_scv"], cv=[0.5, 1, 0.5, 2, 0]),
     "cv as a percentage": csv(without=["service_scv"], cv=["50%", "100%", "50%", "200%", "0%"]),
@@ -53,6 +54,13 @@ SAME = {
     "note that names stations": csv(comment=["weld", "cut", "", "", ""]),
     **{f"{mark} for empty": FRAME.to_csv(index=False, na_rep=mark) for mark in ("-", "n/a", "NaN", "NULL")},
     "percentages": CLEAN.replace("0.88", "88%").replace("0.1\n", "10%\n"),
+    "exits": CLEAN.replace("0,\n", "0,Exit\n").replace("0.1\n", "0.1; exit: 0.02\n"),
+    "fcfs and no limit": csv(discipline="FCFS", capacity="\u221e"),
+    "markdown": "".join(
+        f"| {line.replace(',', ' | ')} |\n"
+        for line in [HEADINGS, ",".join(["---"] * 6), *ROWS.split("\n")[1:]]
+    ),
+    "headings down the side": TEXTS.T.to_csv(header=False),
     "workbook": excel(Sheet1=FRAME),
     "workbook with other sheets": excel(about=pd.DataFrame({"total": ["=1+1"]}), line=FRAME),
     "DataFrame": FRAME,
@@ -119,6 +127,37 @@ def test_a_name_is_the_text_that_was_typed(read, names):
     assert [first.name, second.name, first.to] == [*names, {names[1]: 1}]
 
 
+@pytest.mark.parametrize(
+    ("columns", "service"),
+    [
+        ("mean,sd,distribution\nd,0.1,3,1,Log-normal", {"dist": "lognormal", "mean": 3, "sd": 1}),
+        ("mean,distribution\nd,0.1,3,constant", {"dist": "deterministic", "value": 3}),
+        ('service\nd,0.1,"TRIA(1, 2, 6)"', {"dist": "triangular", "low": 1, "mode": 2, "high": 6}),
+        ('service\nd,0.1,"uniform(min=1, max=2)"', {"dist": "uniform", "low": 1, "high": 2}),
+        ("service\nd,0.1,{data}", {"dist": "empirical", "values": [2.5, 4]}),
+    ],
+)
+def test_a_distribution_may_be_written_in_the_usual_ways(read, tmp_path, columns, service):
+    table = "name,arrival_rate," + columns.format(data=saved(tmp_path, "took\n2.5\n4\n", "data"))
+    assert identity(read(table)) == identity(read([{"name": "d", "arrival_rate": 0.1, "service": service}]))
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [
+        ({"next": "d"}, "Write 'to'"),
+        ({"service_cv": 2}, "Square it, and write 'service_scv'"),
+        ({"patience": {"dist": "lognormal", "mean": 1, "cv": 2}}, "Square it, and write 'scv'"),
+        ({"patience": {"dist": "exponential", "rate": 1}}, "Use one of: dist, mean."),
+        ({"service_mean": 0}, "Give a number above 0"),
+    ],
+)
+def test_a_slip_in_a_spec_gets_a_remedy_that_keeps_the_meaning(read, keys, remedy):
+    with pytest.raises(SpecError) as refusal:
+        read([{"name": "d", "arrival_rate": 0.1, "service_mean": 1} | keys])
+    assert remedy in str(refusal.value)
+
+
 def test_names_in_a_spec_are_as_typed_too(rbm, write):
     spec = """
         model:
@@ -139,6 +178,8 @@ def test_names_in_a_spec_are_as_typed_too(rbm, write):
             "'hand-over' is unknown, and it holds the names of stations",
         ),
         (headed(service_scv="servce_scv"), "Write 'service_scv' if"),
+        (CLEAN + "#2 press,0.01,,5,1,pack\n", "'#2 press' may be a name or a comment"),
+        (CLEAN.replace("0.1\n", "0.1; exit: 0.2\n"), "sum to 1.18"),
         (csv(buffer=5), "Write 'capacity'"),
         (csv(nurses=2), "Write 'servers'"),
         (csv(probability=0.9), "Give the probabilities in the column 'to'"),

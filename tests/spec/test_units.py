@@ -97,6 +97,7 @@ def test_any_model_may_name_its_unit():
         (TIMED, {"scenarios": {"a": {}, "b": {"model.stations.desk.service_mean": 2}}}, "is not clear"),
         (TIMED | {"arrival_rate": "5 min"}, {}, "is a time, not a rate"),
         (BARE, {"measures": "wait > 20 s"}, "has a unit, and the model has none"),
+        (BARE, {"time": "8 h"}, "the unit of this is not clear, beside '8 h'"),
         (BARE, {"unit": "months"}, "unit: 'months' is not a unit of time"),
         (BARE, {"sweep": {"unit": ["s", "min"]}}, "cannot be swept"),
     ],

@@ -12,7 +12,7 @@ from rbmcli.arrays import Array
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.inputs.fields import resolve_path
 from rbmcli.inputs.observations import read_column
-from rbmcli.inputs.scalars import as_text
+from rbmcli.inputs.scalars import as_text, percentage
 from rbmcli.kernels.random import variates
 from rbmcli.models.distributions.base import Distribution, Time, TimeOrZero, log_mean_exp
 
@@ -30,7 +30,9 @@ class Hyperexponential(Distribution):
     """An exponential time whose mean is one of `means`, chosen with `probabilities`."""
 
     dist: Literal["hyperexponential"]
-    probabilities: Annotated[tuple[Annotated[float, Field(gt=0, le=1)], ...], BeforeValidator(_frozen)]
+    probabilities: Annotated[
+        tuple[Annotated[float, Field(gt=0, le=1), BeforeValidator(percentage)], ...], BeforeValidator(_frozen)
+    ]
     means: Annotated[tuple[Time, ...], BeforeValidator(_frozen)]
 
     @model_validator(mode="after")

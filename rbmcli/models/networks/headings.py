@@ -79,7 +79,14 @@ _SERVING = (
     _spread("service_cv", _CV, "cs, ce, cvs", meaning="the root of service_scv"),
     _spread("service_sd", f"{_SD}, \u03c3", "", power=DURATION),
     _spread("service_variance", "variance, var", "", meaning="the square of service_sd"),
-    _column("service", _phrases(_OF_SERVICE, "distribution, dist"), holds="either", power=DURATION),
+    _column(
+        "service",
+        _phrases(_OF_SERVICE, "distribution, dist"),
+        fallbacks=("distribution", "dist"),
+        not_after=_ARRIVAL_KEYS,
+        holds="either",
+        power=DURATION,
+    ),
     _column("patience", _PATIENCE, holds="either", power=DURATION),
 )
 _ROUTING = (
@@ -100,11 +107,11 @@ _FAILURES = "Give failures as 'uptime' and 'repair', or lengthen the service tim
 _UNCLEAR = (
     "service arrival interarrival time rate mean average avg duration sd std deviation variance cv scv "
     "min max minimum maximum mode low high setup changeover delay speed demand volume batch lot priority "
-    "population wip patience second minute hour hourly day daily shift lambda mu next"
+    "population wip patience second minute hour hourly day daily shift lambda mu next variability s2 mix"
 )
 _COUNTS = (
     "server machine agent operator worker staff channel count qty quantity unit parallel resource bed "
-    "doctor nurse teller lane"
+    "doctor nurse teller lane fte headcount crew people"
 )
 _WEIGHTY = {
     word: remedy

@@ -12,7 +12,7 @@ from rbmcli.errors import SpecError, excerpt
 from rbmcli.formula.shapes import constant_value
 from rbmcli.inputs.fields import NonNegative, Options, Whole
 from rbmcli.inputs.located import shallow_copy
-from rbmcli.inputs.scalars import plain_scalar
+from rbmcli.inputs.scalars import percentage, plain_scalar
 from rbmcli.inputs.validation import number_remedy
 from rbmcli.models.distributions import Distribution, Empirical, Named, written_distribution
 from rbmcli.models.distributions.calls import as_mapping
@@ -23,6 +23,7 @@ UNLIMITED = "unlimited"
 MOST_JOBS = 10**6
 """In a batch, a closed class or a backlog."""
 
+_BATCHES = "Give a whole number from 1 to a million, or {dist: empirical, values: [1, 2, 2, 4]}"
 _TIME_KEYS = ("service", "interarrival", "patience", "uptime", "repair", "batch")
 _SCHEDULE_KEYS = ("arrival_rate", "servers")
 SCHEDULE_SCHEMA = [{"type": "string"}, {"type": "object"}, {"type": "array"}]
@@ -37,6 +38,8 @@ def _time(value: Any) -> Any:
 
 
 def _batch(value: Any) -> Any:
+    if isinstance(value, list) or (is_number(value) and value < 1):
+        raise SpecError(f"{excerpt(value)} is not the size of a batch", _BATCHES)
     return {"dist": "empirical", "values": [value]} if is_number(value) else written_distribution(value)
 
 
@@ -74,7 +77,7 @@ Rate = Annotated[
     WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, *SCHEDULE_SCHEMA]}),
 ]
 Routes = Annotated[
-    dict[str, Annotated[float, Field(ge=0, le=1)]],
+    dict[str, Annotated[float, Field(ge=0, le=1), BeforeValidator(percentage)]],
     WithJsonSchema({"anyOf": [{"type": ["string", "integer", "null", "array"]}, {"type": "object"}]}),
 ]
 
@@ -148,8 +151,7 @@ class Arriving(Options):
             raise SpecError("the mean gap changes with time", "Give `arrival_scv`", ("arrival_sd",))
         sizes = self.batch.values if isinstance(self.batch, Empirical) else (0,)
         if self.batch is not None and any(size % 1 or not 1 <= size <= MOST_JOBS for size in sizes):
-            remedy = "Give a whole number from 1 to a million, or {dist: empirical, values: [1, 2, 2, 4]}"
-            raise SpecError("a batch holds a whole number of jobs", remedy, ("batch",))
+            raise SpecError("a batch holds a whole number of jobs", _BATCHES, ("batch",))
         return self
 
     @property

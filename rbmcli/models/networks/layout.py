@@ -15,11 +15,10 @@ from rbmcli.errors import SpecError, excerpt, listed, suggest
 from rbmcli.models.networks import schedules
 from rbmcli.models.networks.classes import JobClass, RouteStep
 from rbmcli.models.networks.keys import Arriving, Serving, about
-from rbmcli.models.networks.routes import station_name
+from rbmcli.models.networks.routes import LEAVING, station_name
 from rbmcli.models.networks.stations import Station
 from rbmcli.models.networks.times import Time, gap_time, service_time
 
-_LEAVING = ("leave", "exit")
 SLACK = 1e-9
 """Probabilities that sum to within this of 1 leave no rest."""
 
@@ -266,6 +265,6 @@ def _next_steps(step: RouteStep, place: int, names: list[str]) -> dict[int, floa
             raise SpecError(
                 f"several steps are named {excerpt(name)}", "Give one a `name` of its own", ("to",)
             )
-        if name not in names and name.lower() not in _LEAVING:
+        if name not in names and name.lower() not in LEAVING:
             raise SpecError(f"no step of this route is named {excerpt(name)}", suggest(name, names), ("to",))
     return _shares({names.index(name): share for name, share in step.to.items() if name in names})

@@ -204,4 +204,8 @@ class Network(Model):
             f"Nothing reaches station {excerpt(name)} (row {index + 1}), so its measures are zero."
             for index, name in enumerate(layout.names)
             if not layout.visited.intersection(layout.steps_at[index])
+        ] + [
+            f"Class {excerpt(name)} has no jobs. Give it an `arrival_rate` or a `population`."
+            for index, name in enumerate(layout.class_names if self.classes else ())
+            if not any(layout.steps[step].job_class == index for step in layout.visited)
         ]

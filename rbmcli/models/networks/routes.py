@@ -14,6 +14,8 @@ _SHARE = r"(?P<share>[0-9]+(?:[.,][0-9]+)?(?:[eE]-?[0-9]+)?|\.[0-9]+)\s*(?P<perc
 _NAME, _NEXT = r"(?P<name>[^;|\n:=]+?)", r"\s*(?:[;,|\n]\s*|$)"
 _ROUTES = re.compile(rf"{_NAME}\s*[:=(\s]\s*{_SHARE}\)?{_NEXT}"), re.compile(rf"{_SHARE}\s+{_NAME}{_NEXT}")
 _LONGEST_ROUTE = 200
+LEAVING = ("leave", "exit", "out", "end", "done", "sink", "none")
+"""What `to` may call the outside, unless a station or a step has that name."""
 
 
 def station_name(written: Any) -> Any:

@@ -114,7 +114,15 @@ def average(times: Array, values: Array, begin: float, end: float, period: float
 
 @functools.lru_cache(maxsize=256)
 def rate_formula(text: str) -> Node:
-    return primitive(parse(text, [TIME.name]), 0)
+    try:
+        return primitive(parse(text, [TIME.name]), 0)
+    except SpecError:
+        if re.search(r"\bt\b|\w\(", text):
+            raise
+    remedy = (
+        "Give a number, a formula in t, a schedule like {0: 4, 60: 6}, or the path of a .csv or .xlsx file"
+    )
+    raise SpecError(f"{excerpt(text)} is not a rate", remedy)
 
 
 @functools.lru_cache(maxsize=32)

@@ -12,15 +12,18 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, Wit
 from rbmcli.errors import SpecError, excerpt, suggest
 from rbmcli.inputs.fields import Whole
 from rbmcli.inputs.located import shallow_copy
+from rbmcli.inputs.scalars import percentage
 from rbmcli.inputs.validation import validate
 from rbmcli.models.networks import keys
+from rbmcli.models.networks.headings import STATIONS
 from rbmcli.models.networks.keys import UNLIMITED, Arriving, Choice, Name, RandomTime, Routes, Serving, about
-from rbmcli.models.networks.routes import route_mapping, station_name
+from rbmcli.models.networks.routes import LEAVING, route_mapping, station_name
 from rbmcli.models.networks.schedules import Schedule, read_schedule, schedule_mapping
 
 # Ignoring such a column would answer for one server with unlimited room.
 _CAPACITY_WORDS = re.compile(r"server|machine|agent|capacity|channel|buffer|^c$", re.IGNORECASE)
-_UNLIMITED_WORDS = (UNLIMITED, "infinite", "infinity", "inf")
+_UNLIMITED_WORDS = (UNLIMITED, "infinite", "infinity", "inf", "\u221e")
+_SYNONYMS = {"fcfs": "fifo", "ps": "sharing", "processor sharing": "sharing", "drop": "lose", "loss": "lose"}
 _MOST_SERVERS, _MOST_ROOM = 10**6, 10**15
 
 
@@ -43,7 +46,10 @@ def _servers(value: Any, info: ValidationInfo) -> int | str | Schedule:
 
 
 def _lower_case(value: Any) -> Any:
-    return value.strip().lower().replace("pre-", "pre") if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    word = value.strip().lower().replace("pre-", "pre")
+    return _SYNONYMS.get(word, word)
 
 
 _COUNT = {"type": "integer", "minimum": 1}
@@ -117,9 +123,13 @@ def about_station(index: int, name: Any, error: SpecError) -> SpecError:
     return about("station", index, name, error)
 
 
+def _names(entries: list[Any]) -> set[str]:
+    return {str(station_name(entry.get("name"))) for entry in entries if isinstance(entry, dict)}
+
+
 def stations_in_long_form(entries: list[Any], folder: Path | None) -> Any:
     """With routes, distributions and schedules as mappings, so that `--set` can reach into them."""
-    names = {str(station_name(entry.get("name"))) for entry in entries if isinstance(entry, dict)}
+    names = _names(entries)
     copy: Any = shallow_copy(entries)
     for index, entry in enumerate(entries):
         if isinstance(entry, dict):
@@ -128,6 +138,17 @@ def stations_in_long_form(entries: list[Any], folder: Path | None) -> Any:
             except SpecError as error:
                 raise about_station(index, entry.get("name"), error) from None
     return copy
+
+
+def _drop_exits(entry: dict[str, Any], names: set[str]) -> None:
+    """A share that goes to `exit` is what would leave anyway, once it has been checked against the rest."""
+    if not isinstance(to := entry.get("to"), dict) or _lower_case(entry.get("choose")) == "shortest":
+        return
+    exits = [name for name in to if name not in names and str(name).lower() in LEAVING]
+    shares = {name: percentage(share) for name, share in to.items()}
+    if exits and all(keys.is_number(share) and share >= 0 for share in shares.values()):
+        keys.check_shares(shares)
+        entry["to"] = {name: share for name, share in to.items() if name not in exits} or None
 
 
 def with_routes(entry: dict[str, Any], names: set[str], choose: Any) -> dict[str, Any]:
@@ -142,8 +163,11 @@ def with_routes(entry: dict[str, Any], names: set[str], choose: Any) -> dict[str
 
 def read_stations(entries: list[Any], folder: Path) -> list[Station]:
     stations: dict[str, Station] = {}
+    names = _names(entries)
     for index, entry in enumerate(stations_in_long_form(entries, folder)):
         try:
+            if isinstance(entry, dict):
+                _drop_exits(entry, names)
             station = entry if isinstance(entry, Station) else validate(Station, _station_keys(entry), folder)
             if station.name in stations:
                 first = list(stations).index(station.name) + 1
@@ -165,6 +189,12 @@ def read_stations(entries: list[Any], folder: Path) -> list[Station]:
 def _station_keys(entry: Any) -> Any:
     entry = keys.filled(entry)
     for key in entry if isinstance(entry, dict) else ():
+        if (
+            key not in Station.model_fields
+            and (usual := STATIONS.read(key))
+            and not (usual.column.meaning or usual.unit)
+        ):
+            raise SpecError("unknown key", f"Write '{usual.column.key}' if that is what you meant", (key,))
         if key not in Station.model_fields and _CAPACITY_WORDS.search(key):
             remedy = "Write `servers` for how many serve, or `capacity` for the most jobs present"
             raise SpecError(f"{excerpt(key)} is unknown", remedy, (key,))

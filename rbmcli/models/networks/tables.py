@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from decimal import Decimal
 from typing import Any
 
@@ -13,6 +14,7 @@ from rbmcli.inputs.located import LocatedDict, LocatedList
 from rbmcli.inputs.notes import note
 from rbmcli.inputs.tables import read_records
 from rbmcli.inputs.units import DURATION, read_quantity
+from rbmcli.models.distributions.calls import distribution_name
 from rbmcli.models.networks.headings import CLASSES, STATIONS
 from rbmcli.models.networks.keys import Arriving
 from rbmcli.models.networks.routes import station_name
@@ -43,6 +45,8 @@ def _in_spec_keys(records: LocatedList) -> LocatedList:
                     key,
                     math.sqrt(value) if key == "service_sd" else float(Decimal(repr(value)) ** 2),
                 )
+        if isinstance(shape := record.get("service"), str) and "service_mean" in record:
+            _with_shape(record, shape)
         if "service_mean" in record and "(" in str(record["service_mean"]):
             _move(record, "service_mean", "service", record["service_mean"])
         elif _is_time(record.get("service")) and record.keys() & {"service_scv", "service_sd"}:
@@ -50,6 +54,23 @@ def _in_spec_keys(records: LocatedList) -> LocatedList:
         if _is_time(gap := record.get("interarrival")) and record.keys() & {"arrival_scv", "arrival_sd"}:
             _move(record, "interarrival", "arrival_rate", _inverse(gap))
     return records
+
+
+def _with_shape(record: LocatedDict, written: str) -> None:
+    """One column may name a distribution, and others give its mean and spread."""
+    if (shape := distribution_name(written)) in (
+        "exponential",
+        "deterministic",
+        "gamma",
+        "lognormal",
+        "normal",
+    ):
+        given = {
+            part: record.pop(key) for part in ("mean", "sd", "scv") if (key := f"service_{part}") in record
+        }
+        if shape == "deterministic":
+            given["value"] = given.pop("mean")
+        record["service"] = {"dist": shape, **given}
 
 
 def _move(record: LocatedDict, given: str, key: str, value: Any) -> None:
@@ -84,18 +105,38 @@ def read_class_table(source: Any, stations: Any) -> LocatedList:
             if "class" in record:
                 _move(record, "class", "name", record["class"])
         return records
+    _fill_in(records, "class", "name")
+    _fill_in(records, "station", "step")
     steps: dict[str, LocatedList] = {}
+    spellings: dict[str, str] = {}
     name, before = None, None
     for index, record in enumerate(records):
         place = records.places[index]
         # Below a gap or a comment, the class above may not be the one that is meant.
         if (name := record.pop("class", name if _follows(before, place) else None)) is None:
             raise SpecError("this row names no class", "Add a `class` column, and fill it in", place=place)
+        if (spelt := spellings.setdefault(_loosely(name), name)) != name:
+            problem = f"the classes {excerpt(spelt)} and {excerpt(name)} are spelt almost alike"
+            raise SpecError(
+                problem, "Spell one class one way, or give two classes clearer names", place=place
+            )
         steps.setdefault(name, LocatedList()).add(record, before := place)
     classes = LocatedList()
     for name, own in steps.items():
         classes.add(_job_class(name, _in_order(name, own)), own.places[0])
     return classes
+
+
+def _fill_in(records: LocatedList, needed: str, other: str) -> None:
+    """Where a column that is needed is absent, another must have been meant as it."""
+    if not any(needed in record for record in records) and (given := [r for r in records if other in r]):
+        note(f"{records.places[0]}: reading the {other} as the {needed}.")
+        for record in given:
+            _move(record, other, needed, record[other])
+
+
+def _loosely(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def _follows(before: Place | None, place: Place) -> bool:

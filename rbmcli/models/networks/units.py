@@ -11,6 +11,7 @@ from rbmcli.inputs.located import LocatedDict, shallow_copy
 from rbmcli.inputs.observations import read_column
 from rbmcli.inputs.scalars import plain_scalar
 from rbmcli.inputs.units import DURATION, RATE, Convert, Unit, read_quantity, split_unit, unit_name, with_unit
+from rbmcli.models.networks.schedules import rate_formula
 
 _POWERS = {"period": DURATION, "service_mean": DURATION, "service_sd": DURATION, "arrival_sd": DURATION}
 _POWERS |= {"service_rate": RATE}
@@ -76,10 +77,18 @@ def _rate(value: Any, convert: Convert, key: Key) -> Any:
     if not isinstance(value, str) or read_quantity(value):
         return convert(value, RATE, key)
     formula, unit = split_unit(value)
+    if unit and unit.power != RATE:
+        raise SpecError(f"{excerpt(value)} is a time, not a rate", "Write it like 12/h or 12 per hour", key)
     if re.search(r"\bt\b", formula):
         convert(1.0, DURATION, key)
     factor = _factor(unit, RATE, convert, key)
-    return formula if factor == 1 else f"({formula}) * {factor!r}"
+    if factor == 1:
+        return formula
+    try:
+        rate_formula(formula)  # So that any complaint quotes it as it was written.
+    except SpecError as error:
+        raise error.under(*key) from None
+    return f"({formula}) * {factor!r}"
 
 
 def _schedule(written: dict[str, Any], convert: Convert, of_rates: bool, at: Key) -> LocatedDict:
