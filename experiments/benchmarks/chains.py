@@ -39,14 +39,16 @@ PUBLISHED = [
 ]
 
 
-def run(spec: dict[str, Any], **keys: Any) -> pd.DataFrame:
-    return rbmcli.run({"seed": 1, **spec, **keys}, workers=1)
+def run(spec: dict[str, Any], workers: int | None = 1, **keys: Any) -> pd.DataFrame:
+    return rbmcli.run({"seed": 1, **spec, **keys}, workers=workers)
 
 
 def cost_times_variance(spec: dict[str, Any], steps: int, method: str, runs: int) -> tuple[float, float]:
     """As the paper counts it, and the cost of the pilot that it leaves out, in whole paths."""
     # Both calls have the same pilots, so their difference is the cost of the runs alone.
-    few, many = (run(spec, time=steps, estimators=method, samples=n, replications=PILOTS) for n in (3, runs))
+    few, many = (
+        run(spec, None, time=steps, estimators=method, samples=n, replications=PILOTS) for n in (3, runs)
+    )
     run_cost = (many["cost"] - few["cost"]) / (runs - 3)
     product = run_cost * runs * many["std_error"] ** 2
     return product.mean(), (many["cost"] - runs * run_cost).mean() / steps

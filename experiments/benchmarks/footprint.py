@@ -5,12 +5,12 @@ from __future__ import annotations
 import compileall
 import tempfile
 
-from experiments.benchmarks.measuring import in_new_process
+from experiments.benchmarks.measuring import Usage, in_new_process
 
 IMPORTS = "import typer, numpy, scipy.special, numba, pydantic, yaml, rich.console, pandas, pyarrow.parquet"
 
 
-def run(spec: str, *settings: str) -> tuple[float, float]:
+def run(spec: str, *settings: str) -> Usage:
     """Into an empty folder, so that nothing is resumed."""
     with tempfile.TemporaryDirectory() as out:
         options = (word for setting in settings for word in ("--set", setting))
@@ -22,9 +22,9 @@ def main() -> None:
     compileall.compile_dir("rbmcli", quiet=1)
     run("tandem")
     run("symmetric_d200", "samples=100")
-    pairs = [(in_new_process("-c", IMPORTS)[0], run("tandem")[0]) for _ in range(7)]
+    pairs = [(in_new_process("-c", IMPORTS).cpu_seconds, run("tandem").cpu_seconds) for _ in range(3)]
     imports, small = map(min, zip(*pairs, strict=True))
-    print(f"a small spec again: {small:.2f} s, {small / imports:.2f} times the imports ({imports:.2f} s)")
+    print(f"a small spec again: {small:.2f} CPU s, {small / imports:.2f} times the imports ({imports:.2f})")
     cases = {
         "the headline": ("symmetric_d200",),
         "ten million samples": (
@@ -42,8 +42,8 @@ def main() -> None:
         ),
     }
     for name, arguments in cases.items():
-        seconds, megabytes = run(*arguments)
-        print(f"{name}: {seconds:.1f} s, peak {megabytes:.0f} MB")
+        seconds, cpu_seconds, megabytes = run(*arguments)
+        print(f"{name}: {seconds:.1f} s, {cpu_seconds:.1f} CPU s, peak {megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

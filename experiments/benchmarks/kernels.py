@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import rbmcli
 from experiments import models, twins
-from experiments.benchmarks.measuring import timed
+from experiments.benchmarks.measuring import cpu_timed, timed
 from rbmcli.estimators.stream import Stream
 from rbmcli.kernels.lanes import LANES, aligned_zeros
 from rbmcli.kernels.random import normals
@@ -24,43 +23,37 @@ def spec(model: Any, **options: Any) -> dict[str, Any]:
     return {"model": model, "measures": ["y1"], "estimators": {"mlmc": options}, "seed": 1}
 
 
-def whole_run(spec: dict[str, Any], workers: int = 1, repeats: int = 1) -> float:
-    """Nanoseconds per Gaussian, from reading the spec to the table of estimates."""
-    seconds, rows = timed(lambda: rbmcli.run(spec, workers=workers), repeats)
+def whole_run(spec: dict[str, Any]) -> float:
+    """CPU nanoseconds per Gaussian on one core, from reading the spec to the table of estimates."""
+    rbmcli.run({**spec, "estimators": {"mlmc": {"levels": 1}}, "samples": 2}, workers=1)
+    seconds, rows = cpu_timed(lambda: rbmcli.run(spec, workers=1))
     return 1e9 * seconds / rows["cost"][0]
 
 
 def numpy_draws() -> float:
     rng, out = np.random.default_rng(1), np.empty(2**16)
-    return 1e9 * timed(lambda: [rng.standard_normal(out=out) for _ in range(200)], 5)[0] / (200 * out.size)
+    return (
+        1e9 * cpu_timed(lambda: [rng.standard_normal(out=out) for _ in range(200)], 5)[0] / (200 * out.size)
+    )
 
 
-def own_draws(threads: int = 1) -> float:
-    def draw() -> None:
-        normals.draw(Stream((1,)).words(normals.SEED_WORDS), aligned_zeros(DIM), aligned_zeros(0), 300_000)
-
-    def together() -> None:
-        running = [threading.Thread(target=draw) for _ in range(threads)]
-        for thread in running:
-            thread.start()
-        for thread in running:
-            thread.join()
-
-    return 1e9 * timed(together, 5)[0] / (threads * 300_000 * DIM * LANES)
+def own_draws() -> float:
+    arrays = Stream((1,)).words(normals.SEED_WORDS), aligned_zeros(DIM), aligned_zeros(0)
+    return 1e9 * cpu_timed(lambda: normals.draw(*arrays, 300_000), 4)[0] / (300_000 * DIM * LANES)
 
 
 def numpy_twin() -> float:
     """The three levels have about equal shares of the Gaussians, so their steps are timed equally."""
     process, rng = load(spec(SYMMETRIC)).tasks[0].estimator().process, np.random.default_rng(1)
     root, steps = np.linalg.cholesky(process.covariance), [0.05, 0.05**2, 0.05**3]
-    walks = lambda: [twins.walk(process.drift, root, process.reflection, h, 8000, rng) for h in steps]  # noqa: E731
-    return 1e9 * timed(walks, 2)[0] / (len(steps) * 8000 * DIM)
+    walks = lambda: [twins.walk(process.drift, root, process.reflection, h, 2000, rng) for h in steps]  # noqa: E731
+    return 1e9 * cpu_timed(walks, 2)[0] / (len(steps) * 2000 * DIM)
 
 
 def matrix_product() -> float:
     """float32 BLAS, per entry of the result: what correlating dense noise costs at the least."""
     matrix, block = np.ones((DIM, DIM), np.float32), np.ones((DIM, 1024), np.float32)
-    return 1e9 * timed(lambda: [matrix @ block for _ in range(200)], 3)[0] / (200 * block.size)
+    return 1e9 * cpu_timed(lambda: [matrix @ block for _ in range(200)], 3)[0] / (200 * block.size)
 
 
 def dense_model() -> dict[str, Any]:
@@ -75,14 +68,13 @@ def dense_model() -> dict[str, Any]:
 
 
 def main() -> None:
-    whole_run(spec(SYMMETRIC, epsilon=0.2))
     with threadpool_limits(1):
         bare, own, twin, product = numpy_draws(), own_draws(), numpy_twin(), matrix_product()
-    print(f"NumPy's standard_normal alone  {bare:7.2f} ns per Gaussian")
+    print(f"NumPy's standard_normal alone  {bare:7.2f} CPU ns per Gaussian")
     print(f"float32 matrix product         {product:7.2f}")
     print(f"our generator alone            {own:7.2f}")
     print(f"the NumPy twin                 {twin:7.2f}")
-    headline = whole_run(spec(SYMMETRIC, epsilon=0.01), repeats=2)
+    headline = whole_run(spec(SYMMETRIC, epsilon=0.01))
     print(
         f"mlmc, symmetric, one core      {headline:7.2f}  {bare / headline:.1f} times faster than NumPy's "
         f"draws, {twin / headline:.0f} than the twin; {headline / own:.2f} times our generator"
@@ -95,10 +87,9 @@ def main() -> None:
     )
     dense = whole_run({**spec(dense_model(), epsilon=0.01, horizon=2.0), "samples": 13_000})
     print(f"mlmc, dense matrices           {dense:7.2f}  {dense / product:.1f} times the product")
-    two = whole_run(spec(SYMMETRIC, epsilon=0.01), workers=2, repeats=2)
-    print(
-        f"two workers against one: {headline / two:.2f} times; the bare generator, {own / own_draws(2):.2f}"
-    )
+    seconds, rows = timed(lambda: rbmcli.run(spec(SYMMETRIC, epsilon=0.01), workers=2))
+    alone = headline * rows["cost"][0] / 1e9
+    print(f"two workers against one: {alone / seconds:.2f} times, if both cores are idle")
 
 
 if __name__ == "__main__":

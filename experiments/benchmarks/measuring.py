@@ -7,7 +7,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 
 def timed(
@@ -27,12 +28,28 @@ def cpu_timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return timed(work, repeats, time.process_time)
 
 
-def in_new_process(*arguments: object) -> tuple[float, float]:
-    """The wall time and peak megabytes of `python ARGUMENTS`."""
+def both_timed(work: Callable[[], Any]) -> tuple[str, Any]:
+    """The wall time and the CPU time of all threads, in words, and the result."""
+    wall, (cpu, result) = timed(lambda: cpu_timed(work))
+    return f"{wall:.2f} s, {cpu:.2f} CPU s", result
+
+
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    """At the peak."""
+
+
+def in_new_process(*arguments: object, folder: Path | None = None, **environment: str) -> Usage:
+    """What `python ARGUMENTS` takes, when run in the folder."""
+    command, quiet = [sys.executable, *map(str, arguments)], subprocess.DEVNULL
     started = time.perf_counter()
-    quiet = subprocess.DEVNULL
-    with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=quiet, stderr=quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
+    with subprocess.Popen(
+        command, stdout=quiet, stderr=quiet, cwd=folder, env=os.environ | environment
+    ) as run:
+        _, status, usage = os.wait4(run.pid, 0)
     if status:
         raise RuntimeError(f"python {arguments} failed")
-    return time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Usage(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, megabytes)

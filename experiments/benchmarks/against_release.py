@@ -1,0 +1,70 @@
+"""Today's code beside release 0.1.0, in CPU seconds: the first run on a machine, and large models."""
+
+from __future__ import annotations
+
+import compileall
+import pickle
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from experiments import models
+from experiments.benchmarks import earlier_release, kernels
+from experiments.benchmarks.measuring import in_new_process
+
+# It reads a spec, and prints the CPU seconds of a run that does not compile.
+_TIMED_RUN = """
+import pickle, sys, time, rbmcli
+spec = pickle.load(sys.stdin.buffer)
+rbmcli.run({**spec, "samples": 16, "max_seconds": 1}, workers=1)
+started = time.process_time()
+rows = rbmcli.run(spec)
+assert set(rows["status"]) == {"ok"}
+print(time.process_time() - started, rows["cost"][0])
+"""
+
+
+def first_run(folder: Path) -> tuple[float, float]:
+    """The whole command with nothing compiled, and how much of that a second run saves."""
+    with tempfile.TemporaryDirectory() as scratch:
+        command = "-m", "rbmcli", "run", "configs/tandem.yaml", "--out"
+        cold, warm = (
+            in_new_process(*command, Path(scratch, out), folder=folder, RBM_CACHE_DIR=scratch).cpu_seconds
+            for out in ("cold", "warm")
+        )
+    return cold, cold - warm
+
+
+def run(spec: dict[str, Any], folder: Path) -> tuple[float, float]:
+    """CPU seconds and cost."""
+    command = [sys.executable, "-c", _TIMED_RUN]
+    output = subprocess.run(command, input=pickle.dumps(spec), cwd=folder, check=True, stdout=subprocess.PIPE)
+    seconds, cost = map(float, output.stdout.split())
+    return seconds, cost
+
+
+def compare(name: str, then: float, now: float) -> None:
+    print(f"{name:<46}{then:>8.2f}{now:>8.2f}{then / now:>8.1f}", flush=True)
+
+
+def main() -> None:
+    # As an install does.
+    compileall.compile_dir("rbmcli", quiet=1)
+    with earlier_release.unpacked() as release:
+        folders = release, Path.cwd()
+        print(f"{'':<46}{'0.1.0':>8}{'today':>8}{'ratio':>8}")
+        whole, compiling = zip(*map(first_run, folders), strict=True)
+        compare("first run of configs/tandem.yaml", *whole)
+        compare("  of which compiling", *compiling)
+        spec = {"model": models.random_product_form(500, 3), "tolerance": "5%", "seed": 1}
+        compare("ergodic, dense, d = 500, to 5%", *(run(spec, folder)[0] for folder in folders))
+        runs = (run(kernels.spec(kernels.SYMMETRIC, epsilon=0.01), folder) for folder in folders)
+        compare(
+            "mlmc, symmetric, d = 200, ns per Gaussian", *(1e9 * seconds / cost for seconds, cost in runs)
+        )
+
+
+if __name__ == "__main__":
+    main()
