@@ -29,13 +29,16 @@ _LEAST_CHANCE, _AT_ONCE, _MOST_TRADES = 0.003, 4, 200
 # Rivals are listed among up to so many candidates, screened for stability if they are at most so many, and
 # simulated if at most so many are stable and that costs at most a few seconds or this multiple of the search.
 _MOST_LISTED, _MOST_SCREENED, _MOST_RIVALS = 4_000_000, 1500, 400
-_PROOF_COST, _PROOF_MULTIPLE = 2e8, 3
+_FREE_COST, _PROOF_MULTIPLE = 2e8, 3
+# The trades around one candidate may cost those few seconds, or this multiple of the search so far.
+_TRADE_MULTIPLE = 1
 _SCATTERED_STARTS = 24
 
 
 class Search:
     def __init__(self, trials: Trials) -> None:
         self._trials, self._problem, self._shape = trials, trials.problem, trials.problem.space.shape
+        self._close_calls_left = _CLOSE_CALLS
 
     def run(self) -> None:
         """It may be run again, after a verdict has been overturned."""
@@ -49,7 +52,9 @@ class Search:
         for index, stage in enumerate(stages):
             self._trials.progress = index / (len(stages) + 1)
             stage()
-        self._decide_close_calls()
+        # One that looks like failing is worth deciding only for the sake of a proof.
+        while self._decide_close_calls(only_promising=self.rivals() is None):
+            self._trade()
 
     def _start(self) -> None:
         """The plan that spends most is the likeliest to meet the requirements."""
@@ -117,7 +122,8 @@ class Search:
                 p for key in range(len(self._shape)) for p in self._moves(key, (*range(-reach, reach + 1),))
             ]
             if not self._try(probes, _ROUGH) and not any(
-                self._try(points, 1.0) for points in self._trades(reach)
+                self._try(points, 1.0) or self._decide_close_calls(only_promising=True)
+                for points in self._trades(reach)
             ):
                 return
 
@@ -131,6 +137,7 @@ class Search:
         ]
         points = neighbours(best.point, near)
         points = points[could_win(self._problem, points, best)]
+        budget = self._spent() + max(_FREE_COST, _TRADE_MULTIPLE * self._spent())
         for _ in range(_MOST_TRADES // _AT_ONCE):
             chances = Surrogate(self._problem, list(trials.tried.values()), best).chances(
                 points, _LEAST_CHANCE
@@ -140,12 +147,15 @@ class Search:
                 tuple(p): c for p, c in zip(points.tolist(), chances, strict=True) if c >= _LEAST_CHANCE
             }
             untried = [point for point in hopeful if not trials.is_settled(point, 1.0)]
-            if not untried:
+            if not untried or self._spent() > budget:
                 return
             likely = sorted(
                 (p for p in untried if hopeful[p] > 0.5), key=lambda p: (self._objective(p), -hopeful[p])
             )
             yield (likely or sorted(untried, key=lambda point: -hopeful[point]))[:_AT_ONCE]
+
+    def _spent(self) -> int:
+        return sum(trial.cost for trial in self._trials.tried.values())
 
     def rivals(self) -> list[Point] | None:
         """All the candidates that might be better than the best, or None if they are too many to list."""
@@ -161,7 +171,7 @@ class Search:
         trials = self._trials
         costs = [trial.cost for trial in trials.tried.values() if trial.verdict] or [0]
         affordable = min(
-            max(_PROOF_COST, _PROOF_MULTIPLE * sum(costs)) / max(statistics.median(costs), 1), _MOST_RIVALS
+            max(_FREE_COST, _PROOF_MULTIPLE * sum(costs)) / max(statistics.median(costs), 1), _MOST_RIVALS
         )
         unsettled = []
         for point in self.rivals() or ():
@@ -190,12 +200,19 @@ class Search:
         ]
         return self._still_rivals(undecided)
 
-    def _decide_close_calls(self) -> None:
-        for _ in range(_CLOSE_CALLS):
-            if not (waiting := [p for p in self.close_calls() if not self._trials.is_settled(p, CLOSE_CALL)]):
-                return
+    def _decide_close_calls(self, only_promising: bool) -> bool:
+        """Whether one became the best. A promising one has estimates that meet every requirement."""
+
+        def is_due(point: Point) -> bool:
+            verdict = self._trials.tried[point].verdict
+            promising = verdict is not None and bool((verdict.slack[0] >= 0).all())
+            return (promising or not only_promising) and not self._trials.is_settled(point, CLOSE_CALL)
+
+        while self._close_calls_left and (waiting := list(filter(is_due, self.close_calls()))):
+            self._close_calls_left -= 1
             if self._try(waiting[:1], CLOSE_CALL):
-                self._trade()
+                return True
+        return False
 
 
 def _moved(point: Point, key: int, level: int) -> Point:

@@ -13,8 +13,12 @@ from rbmcli.arrays import Array
 from rbmcli.search.trials import Trial
 from rbmcli.spec.optimise import Point, Problem
 
-# Changing several keys at once is taken to miss the sum of their effects by this share of their sizes.
-_INTERACTION = 0.1
+# Changing several keys at once is taken to miss the sum of their effects by this share of their sizes. The
+# largest is left out, since one effect alone has nothing to interact with.
+_INTERACTION = 0.2
+# Trials share their noise. A trial's own part of it is taken as this share of its standard error, plus this
+# share of its distance from the centre, since models that differ more are paired less closely.
+_OWN_NOISE, _OWN_NOISE_PER_EFFECT = 0.1, 0.2
 _MOST_NEIGHBOURS = 200_000
 # Effects are free to be this many times any value seen, and no value is trusted beyond this share of itself.
 _VAGUE, _EXACT = 1e3, 1e-4
@@ -85,23 +89,34 @@ class Surrogate:
         return np.column_stack([np.ones(len(points)), *(points[:, key] == level for key, level in pairs)])
 
     @staticmethod
-    def _fit(design: Array, response: Array, centre: int) -> tuple[Array, Array, float]:
-        """The effects, their covariance, and the variance of the noise that all the trials share."""
+    def _fit(design: Array, response: Array, centre: int) -> tuple[Array, Array]:
+        """The effects and their covariance, for what a trial as long as the centre's would show."""
         known = np.isfinite(response).all(axis=0)
         value, low, high = np.where(known, response, 0.0)
-        size = float(np.median(abs(value))) or 1.0
-        noise = np.square((high - low) / 4) + np.square(_EXACT * (abs(value) + size))
-        misfit = np.square(_INTERACTION * (value - value[centre])) * (design.sum(axis=1) > 2)
-        weighted = design.T * known / (noise + misfit)
-        covariance = np.linalg.inv(weighted @ design + np.eye(design.shape[1]) / (_VAGUE * size) ** 2)
-        return covariance @ (weighted @ value), covariance, float(noise.min())
+        size, error = float(np.median(abs(value))) or 1.0, (high - low) / 4
+        own = np.minimum(error, _OWN_NOISE * error + _OWN_NOISE_PER_EFFECT * abs(value - value[centre]))
+        # A longer trial continues a shorter one, so their shared errors are one Brownian path.
+        apart = np.square(error) - np.square(error[centre])
+        shared = np.minimum.outer(abs(apart), abs(apart)) * (np.multiply.outer(apart, apart) > 0)
+        noise, effects = np.square(own) + np.square(_EXACT * (abs(value) + size)), np.zeros(design.shape[1])
+        # The misfit depends on the effects, so a second pass uses those of the first.
+        for misfit in (abs(value - value[centre]) * (design.sum(axis=1) > 2) * _INTERACTION, None):
+            variance = noise + np.square(_misfit(design, effects) if misfit is None else misfit)
+            weighted = np.linalg.solve((shared + np.diag(variance))[np.ix_(known, known)], design[known]).T
+            covariance = np.linalg.inv(weighted @ design[known] + np.eye(len(effects)) / (_VAGUE * size) ** 2)
+            effects = covariance @ (weighted @ value[known])
+        return effects, covariance
 
     def chances(self, points: Array, least: float) -> Array:
         """That each point meets the requirements and has the better objective. Below `least` it is rough."""
         chances, design = np.ones(len(points)), self._design(points)
-        for effects, covariance, shared in self._fits:
+        for effects, covariance in self._fits:
             rows = design[alive := chances >= least]
-            misfit = _INTERACTION * (rows[:, 1:] @ abs(effects[1:])) * (rows.sum(axis=1) > 2)
-            variance = np.maximum(((rows @ covariance) * rows).sum(axis=1), 0) + misfit**2 + shared
-            chances[alive] *= ndtr(rows @ effects / np.sqrt(variance))
+            variance = np.maximum(((rows @ covariance) * rows).sum(axis=1), 0) + _misfit(rows, effects) ** 2
+            chances[alive] *= ndtr(rows @ effects / np.sqrt(variance + np.finfo(float).tiny))
         return chances
+
+
+def _misfit(design: Array, effects: Array) -> Array:
+    sizes = design[:, 1:] * abs(effects[1:])
+    return _INTERACTION * (sizes.sum(axis=1) - sizes.max(axis=1, initial=0))
