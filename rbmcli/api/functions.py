@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 import tempfile
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -27,7 +28,7 @@ from rbmcli.spec.optimise import load_problem
 _log = logging.getLogger(__name__)
 
 Measures: TypeAlias = str | Sequence[str | Mapping[str, str]] | Mapping[str, str]
-Time: TypeAlias = Literal["steady"] | ArrayLike | Mapping[str, float]
+Time: TypeAlias = str | timedelta | ArrayLike | Mapping[str, float | str]
 Estimators: TypeAlias = str | Sequence[str] | Mapping[str, Mapping[str, Any] | None]
 Tolerance: TypeAlias = float | str | Mapping[str, float | str]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from os import PathLike
 from typing import Any, ClassVar, Literal, Protocol, TypeAlias
 
@@ -95,11 +96,14 @@ class Symmetric(Model):
 class Network(Model):
     """A network of queues.
 
-    A table may be a list of mappings, a DataFrame, or the path of a .csv or .xlsx file.
+    A table may be a list of mappings, a DataFrame, or the path of a .csv or .xlsx file. A time or a rate
+    may have a unit, as "5 min", "12/h" and a Timedelta do. An `arrival_rate` or a number of `servers` that
+    changes may be a mapping, a Series or a table, from times to values.
 
     Args:
-        stations: A table with a row for each station, and columns such as `name`, `servers`, `service_mean`,
-            `arrival_rate` and `to`.
+        stations: A table with a row for each station. It needs a `name`, and `service_mean` or a
+            distribution as `service`. It may have `servers`, `arrival_rate`, `to`, `capacity`,
+            `discipline`, `patience` and the other keys of a station.
         classes: The kinds of job: mappings that each have a `route`, or a table with a row for each step.
             Without it there is one class, which follows the stations' `arrival_rate` and `to`.
         period: The time after which schedules of arrivals and servers repeat.
@@ -113,7 +117,7 @@ class Network(Model):
     kind: ClassVar[str] = "network"
     stations: Table
     classes: Table | None = None
-    period: float | str | None = None
+    period: float | str | timedelta | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rbmcli.errors import Place
+from rbmcli.errors import Place, SpecError
 from rbmcli.inputs.cells import Row, Stored, too_large
 from rbmcli.inputs.given import from_python
 from rbmcli.inputs.text import tidy
@@ -24,6 +24,8 @@ def frame_rows(frame: Any, most_rows: int) -> list[Row]:
     """The headings, and then each row. An index counts as a column if it has a name or holds text."""
     if len(frame) > most_rows:
         raise too_large(Place("the DataFrame"), most_rows)
+    if frame.empty:
+        raise SpecError("the DataFrame is empty", "Fill it in")
     labels = list(frame.index)
     if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
@@ -48,7 +50,7 @@ def _text(value: Any) -> str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return Stored(str(value).removesuffix(".0"))
     if isinstance(value, datetime.timedelta):
-        return f"{value.days} days {datetime.timedelta(0, value.seconds, value.microseconds)}"
+        return str(from_python(value))
     if isinstance(value, dict | list | tuple | np.ndarray):
         cell = Nested(plain := from_python(value))
         cell.value = plain

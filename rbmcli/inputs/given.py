@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import datetime
 import hashlib
 import json
+import math
 import sys
 from collections.abc import Mapping
 from pathlib import PurePath
@@ -135,6 +137,13 @@ def from_python(value: Any, key: Key = ()) -> Any:
         return LocatedList(from_python(item, (*key, index)) for index, item in enumerate(value))
     if isinstance(value, PurePath):
         return str(value)
+    if isinstance(value, datetime.timedelta):
+        return f"{value.days} days {datetime.timedelta(0, value.seconds, value.microseconds)}"
+    if getattr(getattr(value, "dtype", None), "kind", "") == "m":
+        # As plain numbers, these would be nanoseconds.
+        return from_python(np.asarray(value).astype("timedelta64[us]").tolist(), key)
+    if isinstance(value, float) and math.isnan(value) and key[-3:-2] in (("stations",), ("classes",)):
+        return None  # An empty cell, in the records that a DataFrame gives.
     if is_given(value) and _may_be_an_array(key):
         return value.copy()  # The program may change its own while the tasks still need it.
     if is_given(value):

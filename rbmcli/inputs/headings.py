@@ -15,6 +15,8 @@ _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]][\s*:]*", re.DOTALL)
 # In brackets after a heading, these change nothing in its meaning.
 _ASIDES = frozenset(["", "count", "number", "no", "n", "jobs", "optional", "required", "name", "id", "text"])
 _LONGEST_HEADING, _MOST_UNIT_WORDS = 100, 4
+SEARCHED_ROWS = 4 * limits.TITLE_ROWS
+"""Headings are looked for well past the limit on titles, so that a refusal can name that limit."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ class Columns:
 
     def score(self, lines: Sequence[Sequence[str]]) -> int:
         """The most headings in any one line."""
-        return max(map(self.count, lines[: limits.TITLE_ROWS + 1]), default=0)
+        return max(map(self.count, lines[:SEARCHED_ROWS]), default=0)
 
     def __str__(self) -> str:
         return ", ".join(column.key for column in self.all if not column.meaning)

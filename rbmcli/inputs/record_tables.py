@@ -8,10 +8,9 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from rbmcli import limits
 from rbmcli.errors import Place, SpecError, excerpt, listed
 from rbmcli.inputs.cells import Row, check_computed, check_decimal_marks, check_titles, counts_up, is_blank
-from rbmcli.inputs.headings import Columns, Heading, bare, words
+from rbmcli.inputs.headings import SEARCHED_ROWS, Columns, Heading, bare, words
 from rbmcli.inputs.ignored_columns import check_ignorable
 from rbmcli.inputs.located import LocatedDict, LocatedList
 from rbmcli.inputs.notes import note, warn
@@ -71,7 +70,7 @@ def _split(rows: list[Row], columns: Columns) -> tuple[Row, list[Row]]:
         count = columns.count(rows[index].cells)
         return count > 1 and not is_comment(first_cell(rows[index])), count
 
-    top = max(range(min(len(rows), 4 * limits.TITLE_ROWS)), key=merit)
+    top = max(range(min(len(rows), SEARCHED_ROWS)), key=merit)
     if not columns.count(rows[top].cells):
         raise SpecError("no row has the headings", f"Name the columns, from: {columns}", place=rows[0].place)
     check_titles(top, rows[top].place)

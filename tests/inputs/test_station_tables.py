@@ -39,6 +39,7 @@ SAME = {
     "cv as a percentage": csv(without=["service_scv"], cv=["50%", "100%", "50%", "200%", "0%"]),
     "arrival cv": csv(without=["arrival_scv"], ca=[0.8, None, None, None, None]),
     "one machine each": csv(machines=1),
+    "fifty titles": "Line 2\n" * 50 + CLEAN,
     "commented row": CLEAN + "#oldpack,0.01,,5.2,0.25,pack\n",
     "commented row inside": CLEAN.replace("\nweld", "\n# old,0.01,,5.2,0.25,pack\nweld"),
     "commented headings": "# " + CLEAN,
@@ -64,6 +65,7 @@ SAME = {
     "workbook": excel(Sheet1=FRAME),
     "workbook with other sheets": excel(about=pd.DataFrame({"total": ["=1+1"]}), line=FRAME),
     "DataFrame": FRAME,
+    "a DataFrame's records": FRAME.to_dict("records"),
     "DataFrame of text": TEXTS,
     "DataFrame with names as its index": FRAME.set_index("name"),
     "DataFrame with nullable types": FRAME.convert_dtypes(),
@@ -180,6 +182,8 @@ def test_names_in_a_spec_are_as_typed_too(rbm, write):
         (headed(service_scv="servce_scv"), "Write 'service_scv' if"),
         (CLEAN + "#2 press,0.01,,5,1,pack\n", "'#2 press' may be a name or a comment"),
         (CLEAN.replace("0.1\n", "0.1; exit: 0.2\n"), "sum to 1.18"),
+        ("Line 2\n" * 51 + CLEAN, "51 rows of titles above them, and the limit is 50"),
+        (FRAME[:0], "the DataFrame is empty"),
         (csv(buffer=5), "Write 'capacity'"),
         (csv(nurses=2), "Write 'servers'"),
         (csv(probability=0.9), "Give the probabilities in the column 'to'"),
@@ -201,3 +205,9 @@ def test_what_could_change_the_answer_is_refused(read, content, message):
         read(content)
     assert message in str(refusal.value)
     assert refusal.value.remedy
+
+
+def test_a_long_line_with_feedback_has_the_flows_of_its_traffic_equations(read):
+    rows = [f"s{i},{int(i == 0)},0.1,{f's{i + 1}' if i < 499 else 's0: 50%'}" for i in range(500)]
+    model = read("\n".join(["name,arrival_rate,service_mean,to", *rows])).tasks[0].question.model
+    assert model.traffic_until(1).visits == pytest.approx([2] * 500)

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from rbmcli.errors import SpecError
@@ -27,6 +28,11 @@ def desk(station=TIMED, **top):
             {"patience": TRIANGLE},
         ),
         ({"patience": "empirical([1 h, 30 s])"}, {"patience": "empirical(60, 0.5)"}),
+        ({"patience": pd.Timedelta("90s")}, {"patience": 1.5}),
+        (
+            {"patience": {"dist": "empirical", "values": pd.to_timedelta([60, 30], "s")}},
+            {"patience": "empirical(1, 0.5)"},
+        ),
         ({"arrival_rate": "3 calls per 15 min"}, {}),
     ],
 )

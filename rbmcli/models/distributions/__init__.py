@@ -38,6 +38,10 @@ __all__ = [
 def written_distribution(value: Any) -> Any:
     """The keys of a distribution that is written as a mapping or as a call."""
     value = as_mapping(value)
+    if isinstance(value, list):
+        raise SpecError(
+            "a list is not a distribution", "For observed times, write {dist: empirical, values: [...]}"
+        )
     if not isinstance(value, dict | Distribution):
         raise SpecError(
             f"{excerpt(value)} is not a distribution", "Write it like {dist: exponential, mean: 2}"

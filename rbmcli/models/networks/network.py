@@ -32,6 +32,9 @@ from rbmcli.models.networks.truths.measures import network_truths
 
 def _listed(noun: str, read: Callable[[list[Any], Path], Any]) -> Callable[[Any, ValidationInfo], Any]:
     def validator(entries: Any, info: ValidationInfo) -> Any:
+        if isinstance(entries, dict):
+            remedy = f"Give a list of {noun}, each with its `name`, or a table of them"
+            raise SpecError("this is a mapping, not a list", remedy)
         if not isinstance(entries, list) or not entries:
             raise SpecError(f"there are no {noun}", f"Give a list of {noun}, or the path of a table of them")
         if len(entries) > limits.DIMENSION:

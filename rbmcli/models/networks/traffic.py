@@ -15,6 +15,8 @@ from rbmcli.models.networks.layout import Layout
 _FULL_LOAD = 1 - 1e-10
 # Each round passes the throttling of an overloaded station one station further on.
 _THROTTLING_ROUNDS = 8
+# With this many steps, a dense solve is most of the time that checking a task takes.
+_SPARSE_FROM = 400
 
 
 def reachable(links: Array, sources: Array) -> Array:
@@ -81,9 +83,14 @@ class Traffic:
         return reachable(self.routing > 0, entries)
 
     def _solve(self, routing: Array, arrivals: Array) -> Array:
-        return np.where(
-            self.reached, np.maximum(np.linalg.solve(np.eye(len(routing)) - routing.T, arrivals), 0), 0
-        )
+        system = np.eye(len(routing)) - routing.T
+        if len(routing) < _SPARSE_FROM:
+            flows = np.linalg.solve(system, arrivals)
+        else:
+            from scipy.sparse import csc_array, linalg
+
+            flows = linalg.spsolve(csc_array(system), arrivals)
+        return np.where(self.reached, np.maximum(flows, 0), 0)
 
     @cached_property
     def visits(self) -> Array:
