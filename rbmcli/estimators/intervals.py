@@ -52,7 +52,7 @@ def margins(estimates: Estimates, measures: Measures, confidence: float, sequent
         below, above = estimates.margins
     else:
         if estimates.tails is not None:
-            open_ended = ~measures.probabilities & ~constant
+            open_ended = (~measures.probabilities | estimates.tails.for_events) & ~constant
             below, above = np.where(open_ended, _with_tails(below, estimates.tails, tail), below)
         if events.any():
             rare = _rare_event_margin(np.minimum(value, 1 - value), estimates, tail)

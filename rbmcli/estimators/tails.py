@@ -39,6 +39,8 @@ class Tails:
     """The extremes seen follow a power law too heavy for any interval."""
     complete: Array | bool = False
     """Where they come from every value that the measure can take, and so hold with no sample varying."""
+    for_events: Array | bool = False
+    """Where they hold for a probability too, whose count of events is otherwise allowance enough."""
 
     @classmethod
     def none(cls, measures: int) -> Tails:
@@ -71,7 +73,8 @@ class Tails:
     def widest(self, other: Tails) -> Tails:
         """Of two accounts of the same samples."""
         sides = np.maximum(self.below, other.below), np.maximum(self.above, other.above)
-        return Tails(*sides, self.heavy | other.heavy, self.complete | other.complete)
+        flags = self.heavy | other.heavy, self.complete | other.complete, self.for_events | other.for_events
+        return Tails(*sides, *flags)
 
     def placed(self, rows: Array, measures: int) -> Tails:
         """As these `rows` of a longer list of measures."""

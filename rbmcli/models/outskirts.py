@@ -79,6 +79,9 @@ class Outskirts:
             # States tied at the edge, such as an empty queue's, say nothing of how far the others go.
             edge, outside = tail[:, :1], (tail > tail[:, :1]).sum(axis=1, keepdims=True)
             excess = (tail - edge).sum(axis=1, keepdims=True) / np.maximum(outside, 1)
+            # Whole numbers have a geometric excess, whose mean is longer than its scale of decay.
+            counts = (tail % 1 == 0).all(axis=1, keepdims=True) & (excess > 1)
+            excess[counts] = -1 / np.log1p(-1 / excess[counts])
             # Beyond its last twentieth, a normal's mean excess is 0.42 standard deviations.
             normal = np.sqrt(2 * SURPRISES) - np.sqrt(2 * _FAMILIAR)
             beyond = np.where(excess < spread / 2, 1.2 * spread * normal, excess * (SURPRISES - _FAMILIAR))

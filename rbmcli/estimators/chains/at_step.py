@@ -12,12 +12,16 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, OptionsT, Request, Series
+from rbmcli.estimators.chains.aftermath import aftermath, place_state
 from rbmcli.estimators.chains.paths import ChainPaths
 from rbmcli.estimators.chains.recorded import RecordedChain
+from rbmcli.estimators.rare_outcomes import known_tails
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.formula.shapes import follows_path
 from rbmcli.models.chains.base import Chain, ChainModel, slowness
+from rbmcli.models.outskirts import RareValues
 
 PILOT = Series("pilot", 1, 1)
 BATCH_STEPS = 2**25
@@ -89,12 +93,20 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         """About how many independent final states one sample meets."""
         return 1.0
 
+    def whole_paths(self, evidence: Evidence) -> float:
+        """About how many times one sample draws the earliest steps."""
+        return 1.0
+
     @cached_property
     def _recorded(self) -> RecordedChain:
         return RecordedChain(self.model, self.time, self.measures)
 
     def _chain(self) -> Chain:
         return self._recorded.chain() if self.measures.need_paths else self.model.chain(self.time)
+
+    def _paths(self, stream: Stream) -> ChainPaths:
+        measures = self._recorded.measures if self.measures.need_paths else self.measures
+        return ChainPaths(self._chain(), measures, stream)
 
     def check(self) -> None:
         if self.measures.need_paths:
@@ -123,8 +135,7 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         return {"least cost": f"{self._first_samples() * self.sample_cost():.2g}"}
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
-        measures = self._recorded.measures if self.measures.need_paths else self.measures
-        paths = ChainPaths(self._chain(), measures, stream)
+        paths = self._paths(stream)
         if series.name == PILOT.name:
             variances = self.survey(paths)
             return Summary(1, paths.cost, totals={"variances": variances})
@@ -135,7 +146,28 @@ class AtStep(SampleMean[ChainModel, OptionsT]):
         if (estimates := super().combine(evidence)) is None:
             return None
         looks = estimates.samples * max(self.looks(evidence), 1.0)
+        estimates = self._allowing_for_visits(estimates, evidence)
         return self.annotate(replace(estimates, certain=self.model.deterministic, looks=looks), evidence)
+
+    @cached_property
+    def _aftermath(self) -> RareValues | None:
+        if (rare := self.model.rare_states(self.measures, self.time)) is None:
+            return None
+        whole = self.measures.need_paths
+        place = self._recorded.place if whole else place_state
+        return aftermath(self._paths(Stream(("aftermath",))), self.steps, rare, place, whole)
+
+    def _allowing_for_visits(self, estimates: Estimates, evidence: Evidence) -> Estimates:
+        """Only whole paths are looks at an early step. A row of an earlier state is soon past any visit."""
+        if (gaps := self._aftermath) is None or estimates.tails is None:
+            return estimates
+        rows = [self.measures.rows[row] for row in gaps.rows]
+        lasting = np.array([row.time in (None, self.time) or follows_path(row.formula) for row in rows])
+        visited = np.where(lasting[:, None], estimates.value[gaps.rows, None] + gaps.values, np.nan)
+        looks = estimates.samples * self.whole_paths(evidence)
+        tails = known_tails(replace(gaps, values=visited), replace(estimates, looks=looks))
+        tails = replace(tails, for_events=tails.below + tails.above > 0)
+        return replace(estimates, tails=estimates.tails.widest(tails))
 
     def annotate(self, estimates: Estimates, evidence: Evidence) -> Estimates:
         """Adds the method's own tables and notes."""

@@ -9,8 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rbmcli.arrays import Array
+from rbmcli.estimators.chains.aftermath import place_state
 from rbmcli.estimators.chains.walks import ArrivalWalk, StepWalk, Walk
-from rbmcli.estimators.paths.recorder import Recorder
+from rbmcli.estimators.paths.recorder import Recorder, Stretch
 from rbmcli.estimators.paths.rules import Steps
 from rbmcli.estimators.paths.slides import Cuts, Slides
 from rbmcli.formula.measures import Measures
@@ -73,6 +74,16 @@ class RecordedChain:
             values[tracking.rows_at[index]] = tracking.values(index, own[: self._model.dimension], carried)
         if now < end:
             walk.move(own, now, end, keys, follow)
+
+    def place(self, states: Array, visited: Array, step: int) -> None:
+        """A `Place`, which the trackers see as a move that takes no time."""
+        first = len(self.measures)
+        own, carried = np.split(states[first:], [len(self._model.chain(self._time).start)])
+        place_state(own, visited, step)
+        if self._recorder.tracks:
+            self._recorder.advance(
+                carried, Stretch(np.full(2, self._time_of(step)), own[: len(visited), None])
+            )
 
     def _time_of(self, step: int) -> float:
         return self._time if step == self._steps else step * (self._time / self._steps)

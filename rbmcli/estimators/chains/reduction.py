@@ -75,6 +75,10 @@ class DimensionReduction(AtStep[ReductionOptions]):
     def looks(self, evidence: Evidence) -> float:
         return self.settings(evidence)["iterations"] / _ITERATIONS_PER_LOOK
 
+    def whole_paths(self, evidence: Evidence) -> float:
+        settings = self.settings(evidence)
+        return max(settings["iterations"] * settings["chances"][-1], 1.0)
+
     def survey(self, paths: ChainPaths) -> Array:
         return profile.estimate_profile(paths, self.steps)
 

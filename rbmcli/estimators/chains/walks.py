@@ -91,7 +91,7 @@ class ArrivalWalk:
             kept = random.random(len(times)) * highest < self._model.rate.at(times)
             places, times = places[kept], times[kept]
         sizes = random.uniform(2.0**-53, 1 - 2.0**-53, len(times))
-        to_variates(sizes, *self._model.service.law)
+        to_variates(sizes, self._model.service.law)
         starts = np.searchsorted(places, np.arange(len(work) + 1))
         falls = int(np.diff(starts).max()) + 1
         room = falls * (len(cuts.levels) + 2) + math.ceil((end - begin) / cuts.longest) + 2

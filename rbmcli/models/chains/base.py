@@ -15,6 +15,7 @@ from rbmcli.errors import SpecError
 from rbmcli.formula.measures import Measures
 from rbmcli.formula.shapes import follows_path
 from rbmcli.models.base import STEADY, Model
+from rbmcli.models.chains.rare_states import RareStates
 from rbmcli.models.chains.tails import Tail, outskirts
 from rbmcli.models.outskirts import RareValues, curved_rows, is_kinked
 
@@ -26,6 +27,8 @@ _QUICK_EFFORT = 32
 # A trial of some milliseconds shows where the state usually is. With fewer steps, it takes more paths.
 _TRIAL_PATHS, _TRIAL_STEPS = 1024, 256
 _FEWEST_TRIAL_PATHS, _TRIAL_NUMBERS = 128, 2**20
+# Enough to tell a coordinate that seldom changes from one that often does.
+_FLAG_PATHS = 8
 
 Advance = Callable[[Array, int, int, Array, Array | None, Array | None], None]
 """`advance(states, first, steps, keys, points, trace)` takes `states`, of shape (rows, lanes), in place
@@ -62,6 +65,17 @@ class Balance:
     """Its first rows are the state, the heavy part, and a total that grows by that part's mean each step."""
     rest: Tail
     """Of the state less the heavy part."""
+
+
+@dataclass(frozen=True)
+class Jolt:
+    """A rare leap of a scalar state, far larger than its usual moves."""
+
+    size: float
+    chance: float
+    """At one step."""
+    steps: float
+    """For which it is felt."""
 
 
 class ChainModel(Model):
@@ -110,6 +124,10 @@ class ChainModel(Model):
         """For a steady state with a heavy tail, where the model has one."""
         return None
 
+    def jolt(self, time: float) -> Jolt | None:
+        """Where the model's inputs are known to hold one, such as a rare and very long service."""
+        return None
+
     def moments_end(self, measures: Measures, time: float) -> Array:
         tails = {when: self.tail(when) for when in (*measures.times, time)}
         return np.array([tails[row.time or time].moments_end(row.formula) for row in measures.rows])
@@ -118,17 +136,50 @@ class ChainModel(Model):
         """From a trial. Past a jump or a kink a measure may hold values that its usual ones give no hint of,
         and a user's step may hold a shock that is too rare for the first few hundred samples."""
         kinked = [row for row in curved_rows(measures) if is_kinked(measures.rows[row].formula)]
-        shockable = self._open_ended_rows(measures) if self.opaque and time <= _TRIAL_STEPS else []
+        jolt = self.jolt(time)
+        shockable = self._open_ended_rows(measures) if jolt or (self.opaque and time <= _TRIAL_STEPS) else []
         if not kinked and not shockable:
             return None
         try:
             states = self._trial(time, len(measures))
-            values = measures.select(shockable).evaluate(states)
+            shocks = _shocks(measures, shockable, states, jolt, time)
         except SpecError:  # The run itself reports a fault that it meets.
             return None
         far = outskirts(states[:, : 4 * _TRIAL_PATHS], self.tail(time), measures.select(kinked))
         beyond = far.rare_values(measures, kinked)
-        return RareValues.among(np.array(shockable), values).joined(beyond) if shockable else beyond
+        return shocks.joined(beyond) if shockable else beyond
+
+    def rare_states(self, measures: Measures, time: float) -> RareStates | None:
+        """Those of which one visit, long before `time`, may change the rows. From a trial."""
+        totals = [i for i, row in enumerate(measures.rows) if follows_path(row.formula)]
+        jolt = self.jolt(time)
+        totals = [i for i in totals if jolt or is_kinked(measures.rows[i].formula)]
+        if not totals and not self.opaque:
+            return None
+        try:
+            states, flags = self._trial(time, len(measures)), self._flags(time)
+        except SpecError:
+            return None
+        # Moving one of several coordinates may break a rule that ties them, such as a fixed total. That
+        # would last, and so is risked only where whole paths are cheap.
+        moved = [0] if self.dimension == 1 else sorted({c for i in totals for c in measures.coordinates[i]})
+        far = outskirts(states[:, : 4 * _TRIAL_PATHS], self.tail(time), measures.select(totals))
+        found = RareStates.switched(self.chain(time).start[: self.dimension], flags)
+        if jolt:
+            found = found.then(RareStates(far.typical[:, None] + jolt.size, np.array([jolt.chance])))
+        found = found.then(RareStates.far_out(far, np.array(moved, dtype=int)))
+        return found if len(found.chances) else None
+
+    def _flags(self, time: float) -> Array:
+        """The coordinates of a user's chain that most paths leave at their start."""
+        chain, steps = self.chain(time), min(self.steps(time), _TRIAL_STEPS)
+        if not self.opaque:
+            return np.zeros(0, dtype=int)
+        states = np.repeat(chain.start[:, None], _FLAG_PATHS, axis=1)
+        trace = np.empty((self.dimension, steps, _FLAG_PATHS))
+        chain.advance(states, 0, steps, np.random.PCG64(0).random_raw(_FLAG_PATHS), None, trace)
+        untouched = (trace == chain.start[: self.dimension, None, None]).all(axis=1)
+        return np.flatnonzero(untouched.mean(axis=1) > 0.5)
 
     @staticmethod
     def _open_ended_rows(measures: Measures) -> list[int]:
@@ -163,6 +214,15 @@ class ChainModel(Model):
         whole_path = any(follows_path(row.formula) for row in measures.rows)
         early = bool(measures.times) and measures.times[0] <= time / 2
         return ["mc"] if whole_path or early else self.default_estimators(time)
+
+
+def _shocks(measures: Measures, rows: list[int], states: Array, jolt: Jolt | None, time: float) -> RareValues:
+    """The values of these rows after a known jolt, or else their outliers at the trial's `states`."""
+    chosen, numbers = measures.select(rows), np.array(rows, dtype=int)
+    if jolt is None:
+        return RareValues.among(numbers, chosen.evaluate(states))
+    jolted = np.median(states, axis=1, keepdims=True) + jolt.size
+    return RareValues(numbers, chosen.evaluate(jolted), np.array([jolt.chance * min(jolt.steps, time)]))
 
 
 class ScalarChainModel(ChainModel):

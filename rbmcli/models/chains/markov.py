@@ -18,13 +18,18 @@ from rbmcli.kernels.chains import finite as kernels
 from rbmcli.models.base import STEADY, Description
 from rbmcli.models.chains.base import Chain, ScalarChainModel
 from rbmcli.models.chains.classes import Classes, chance_bounds, period, within
+from rbmcli.models.chains.closed_forms import scalar_values
 from rbmcli.models.chains.markov_laws import law_at_step, long_run_law
+from rbmcli.models.chains.rare_states import RareStates
+from rbmcli.models.chains.tails import of_the_state
 from rbmcli.models.outskirts import RareValues
 
 _ROW_SUM_TOLERANCE = 1e-6
 _ROUNDING = 1e-14
 # A state may be a trap if the bound on its long-run chance stays within this share of the largest.
 _WEIGHTY = 0.01
+# A state's chance at any step of a path is judged from so many steps, spaced by a constant ratio.
+_BOUNDED_STEPS = 8
 
 
 class Markov(ScalarChainModel):
@@ -89,6 +94,20 @@ class Markov(ScalarChainModel):
             found = measures.select(rows[times == when]).evaluate(self.states()[:, bounds > 0])
             values[places], chances[places] = _with_tail_chances(found, bounds[bounds > 0])
         return RareValues(rows, values, chances, complete=True) if len(rows) else None
+
+    def rare_states(self, measures: Measures, time: float) -> RareStates | None:
+        """Every state, in the order of what it could add to the variance of some row."""
+        if not len(self.classes.transient) and not any(follows_path(row.formula) for row in measures.rows):
+            return None
+        steps = np.unique(np.ceil(np.geomspace(1, time, _BOUNDED_STEPS))).tolist()
+        chances = np.max(list(chance_bounds(self.matrix(), self.classes, steps)), axis=0)
+        states, chances = self.states()[0, chances > 0], chances[chances > 0]
+        with np.errstate(all="ignore"):
+            values = np.array([scalar_values(of_the_state(row.formula), states) for row in measures.rows])
+            squares = np.square(values - values[:, [chances.argmax()]]) * chances
+            shares = np.nan_to_num(squares / np.nansum(squares, axis=1, keepdims=True))
+        order = np.argsort(-shares.max(axis=0), kind="stable")
+        return RareStates(states[None, order], chances[order])
 
     def rival_starts(self) -> Array:
         [bounds] = chance_bounds(self.matrix(), self.classes, [STEADY])

@@ -13,10 +13,10 @@ from rbmcli.formula.tree import Variable
 from rbmcli.kernels.chains import mtgi1
 from rbmcli.models.base import STEADY, Description
 from rbmcli.models.chains import rates
-from rbmcli.models.chains.base import Balance, Chain, ScalarChainModel
+from rbmcli.models.chains.base import Balance, Chain, Jolt, ScalarChainModel
 from rbmcli.models.chains.closed_forms import linear_truth
 from rbmcli.models.chains.gg1 import Gg1
-from rbmcli.models.chains.queue import poisson_wait, require_stable, work_tail
+from rbmcli.models.chains.queue import long_service, poisson_wait, require_stable, work_tail
 from rbmcli.models.chains.tails import Tail
 from rbmcli.models.distributions import AnyDistribution, Exponential
 from rbmcli.models.program import Program
@@ -83,6 +83,12 @@ class Mtgi1(ScalarChainModel):
     def tail(self, time: float) -> Tail:
         queue = self._seen_by_arrivals(time)
         return queue.tail(time) if queue else work_tail([self.service], time)
+
+    def jolt(self, time: float) -> Jolt | None:
+        if queue := self._seen_by_arrivals(time):
+            return queue.jolt(time)
+        length = self._length(time)
+        return long_service([self.service], length * float(self._bounds(time).mean()), length)
 
     def balance(self) -> Balance | None:
         queue = self._seen_by_arrivals(STEADY)

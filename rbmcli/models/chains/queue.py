@@ -14,16 +14,32 @@ from rbmcli.errors import Key, SpecError, Unstable
 from rbmcli.formula.tree import Variable
 from rbmcli.kernels.chains import lindley
 from rbmcli.models.base import STEADY, Description
-from rbmcli.models.chains.base import NEARLY_ONE, Balance, Chain, ScalarChainModel
+from rbmcli.models.chains.base import NEARLY_ONE, Balance, Chain, Jolt, ScalarChainModel
 from rbmcli.models.chains.tails import Tail
 from rbmcli.models.chains.tilting import Tilt, find_tilt
-from rbmcli.models.distributions import AnyDistribution, Distribution, Exponential
+from rbmcli.models.distributions import AnyDistribution, Distribution, Exponential, stacked_laws
+
+# A service up to so many times the mean turns up in the first few hundred samples, if it matters.
+_FAMILIAR_SERVICE = 30
 
 
 def work_tail(services: list[Distribution], time: float) -> Tail:
     """At least as heavy as any service time's. In steady state a long job is also likelier to be met."""
     index = min(service.tail_index for service in services) - (time == STEADY)
     return Tail(index, min(service.tilt_limit for service in services), drains=True)
+
+
+def long_service(services: list[Distribution], arrivals: float, length: float) -> Jolt | None:
+    """The services that carry the variance, if they are rare. A step has these `arrivals` and this `length`.
+
+    A heavy tail gives none, since the samples show it coming.
+    """
+    for service in sorted(services, key=lambda each: -each.second_moment):
+        if service.tilt_limit > 0 and service.second_moment > 0:
+            size = service.moment(3) / service.second_moment
+            if _FAMILIAR_SERVICE * service.expectation < size < math.inf:
+                return Jolt(size, arrivals * service.second_moment / size**2, max(size / length, 1.0))
+    return None
 
 
 def require_stable(load: float, key: Key) -> None:
@@ -62,7 +78,7 @@ class QueueModel(ScalarChainModel):
     @property
     def laws(self) -> Array:
         """For the kernels: the interarrival distribution, and then each server's."""
-        return np.array([distribution.law for distribution in (self.interarrival, *self.services)])
+        return stacked_laws([self.interarrival, *self.services])
 
     @property
     def loads(self) -> list[float]:
@@ -94,6 +110,9 @@ class QueueModel(ScalarChainModel):
     def tail(self, time: float) -> Tail:
         rate = self._tail_rate() if time == STEADY else None
         return work_tail(self.services, time) if rate is None else Tail(rate=rate)
+
+    def jolt(self, time: float) -> Jolt | None:
+        return long_service(self.services, 1.0, self.interarrival.expectation)
 
     def balance(self) -> Balance | None:
         """Lindley's identity gives the sum of the servers' mean times from the work between arrivals."""

@@ -47,18 +47,18 @@ class Tail:
             near, far, surprise = _DECAY_LENGTHS / self.rate, 2 * _DECAY_LENGTHS / self.rate, _DECAY_LENGTHS
         else:
             return math.inf
-        values = scalar_values(_of_the_state(formula), np.array([near, far]))
+        values = scalar_values(of_the_state(formula), np.array([near, far]))
         share = float(growth_share(values[0], values[1], surprise))
         return 1 / share if share else math.inf
 
 
-def _of_the_state(node: Node) -> Node:
+def of_the_state(node: Node) -> Node:
     """A function of the path has the tail of its argument, apart from a time, which is bounded."""
     if node == TIME or (isinstance(node, Apply) and node.operator == "first"):
         return Constant(1.0)
     if not isinstance(node, Apply):
         return node
-    arguments = tuple(map(_of_the_state, node.arguments))
+    arguments = tuple(map(of_the_state, node.arguments))
     return arguments[0] if node.operator in PATH_FUNCTIONS else Apply(node.operator, arguments)
 
 

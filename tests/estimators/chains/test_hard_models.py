@@ -88,6 +88,31 @@ def test_a_rare_shock_inside_a_users_step(time, chance, write):
     assert rows["ci_low"][0] < 2 < rows["ci_high"][0]
 
 
+def test_a_rare_costly_state_in_a_total():
+    laws = [np.linalg.matrix_power(RARE_STATE, step)[0] for step in range(20)]
+    total = sum(laws) @ [10, 20, 10000]
+    keys = {"measures": {"total": f"integral({COST['cost']})"}, "time": 20, "tolerance": "20%"}
+    assert held({"kind": "markov", "transition": RARE_STATE}, {"total": total}, 10, **keys) >= 0.9
+
+
+def test_a_rare_breakdown_that_lasts(steered):
+    """ddr draws the early steps a few dozen times, and one path in 500 breaks."""
+    chance = (1 - (1 - 4e-6) ** 1000) / 2
+    rows = run(steered(flip=2e-6, weight=100.0), time=1000, measures=["y1", "y1 > 13.5"], samples=24)
+    truths = [10 + 100 * chance, chance + 2.326e-4]
+    assert ((rows["ci_low"] < truths) & (truths < rows["ci_high"])).all()
+    harmless = run(steered(flip=2e-6, weight=0.0), time=1000, measures=["y1"], samples=24).iloc[0]
+    assert harmless["ci_high"] - harmless["ci_low"] < 5 * harmless["std_error"]
+
+
+@pytest.mark.parametrize("estimator", ["mc", "ddr"])
+def test_a_rare_and_very_long_service(estimator):
+    """The three customers before this one came all at once."""
+    service = {"dist": "hyperexponential", "probabilities": [0.9999, 0.0001], "means": [0.3, 1000]}
+    model = {"kind": "gg1", "interarrival": {"dist": "deterministic", "value": 1e-9}, "service": service}
+    assert held(model, {"y1": 3 * 0.39997}, 10, time=3, estimators=estimator, tolerance="20%") >= 0.9
+
+
 def test_debiased_is_not_misled_by_a_trap_or_a_period():
     trap = [[0.5, 0.5 - 1e-9, 1e-9], [0.5, 0.5, 0], [1e-9, 0, 1 - 1e-9]]
     for matrix in (trap, np.roll(np.eye(3), 1, axis=1).tolist()):

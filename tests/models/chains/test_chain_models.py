@@ -107,7 +107,7 @@ def test_a_rate_that_is_bad_only_between_steps(rate, message):
     ("service", "message"),
     [
         (3, "not a distribution"),
-        ({"dist": "weibull"}, "exponential, deterministic"),
+        ({"dist": "cauchy"}, "exponential, deterministic"),
         ({"dist": "exponential", "mean": 0}, "service.mean: .* above 0"),
         ({"dist": "gamma", "mean": 1}, "service.scv"),
         ({"dist": "uniform", "low": 2, "high": 1}, "service.high"),
