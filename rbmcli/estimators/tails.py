@@ -72,9 +72,13 @@ class Tails:
 
     def widest(self, other: Tails) -> Tails:
         """Of two accounts of the same samples."""
-        sides = np.maximum(self.below, other.below), np.maximum(self.above, other.above)
-        flags = self.heavy | other.heavy, self.complete | other.complete, self.for_events | other.for_events
-        return Tails(*sides, *flags)
+        return Tails(
+            np.maximum(self.below, other.below),
+            np.maximum(self.above, other.above),
+            self.heavy | other.heavy,
+            self.complete | other.complete,
+            self.for_events | other.for_events,
+        )
 
     def placed(self, rows: Array, measures: int) -> Tails:
         """As these `rows` of a longer list of measures."""
