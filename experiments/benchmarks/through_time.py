@@ -1,7 +1,9 @@
-"""What fifty times cost beside one, and how long functions of a reflected path take to reach 1%."""
+"""What fifty times cost beside one, and how long reflected paths and a call centre's day take."""
 
 from __future__ import annotations
 
+import functools
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,14 @@ import rbmcli
 from experiments import models
 from experiments.benchmarks.measuring import timed
 from experiments.coverage import reflected_paths
+from experiments.networks.day import Day
 
+_DAY = Path(__file__).parents[2] / "configs" / "call_centre_day.yaml"
 _CURVES = {
     "tandem, y": (models.HARRISON_TANDEM, "y"),
     "tandem, highest(y2)": (models.HARRISON_TANDEM, "highest(y2)"),
     "symmetric, d = 10, y": ({"kind": "symmetric", "dim": 10}, "y"),
+    "three stations in line, number": (models.line([0.8, 0.9, 0.7]), "number(s1)"),
 }
 
 
@@ -34,8 +39,24 @@ def fifty_times(name: str, spec: Any, end: float) -> None:
     )
 
 
+def call_centre() -> None:
+    hours = pd.read_csv(_DAY.with_suffix(".csv")).set_index("minute")
+    rates, times = hours["calls per hour"].to_numpy() / 60, (hours.index + 60).tolist()
+    day = Day(
+        lambda time: rates[int(time // 60)], hours["agents"].to_dict(), service=4, patience=5, capacity=70
+    )
+    truths = day.means(times, threshold=1 / 3, step=1 / 3)
+    measures = {"late": "wait(agents) > 1/3"}
+    result = functools.partial(rbmcli.simulate, _DAY, measures=measures, workers=2, progress=False)
+    result(tolerance=0.1)
+    seconds, rows = timed(lambda: result(tolerance=0.005).estimates)
+    worst = abs(rows["estimate"] - [truths["late", time] for time in times]).max()
+    print(f"call centre, each of 13 hours to 0.005: {seconds:.2f} s, worst error {worst:.4f}")
+
+
 def main() -> None:
     run({"model": models.HARRISON_TANDEM}, time=1, measures="highest(y)")
+    call_centre()
     for name, (model, measure) in _CURVES.items():
         for end in (2, 50):
             fifty_times(name, {"model": model, "measures": measure}, end)

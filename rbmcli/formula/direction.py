@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rbmcli.formula.functions import RISING
 from rbmcli.formula.shapes import constant_value
 from rbmcli.formula.tree import REDUCTIONS, Apply, Node, Variable
 
-_RISING = ("+", *REDUCTIONS, "pos", "exp", "log", "sqrt", "floor", "highest", "lowest", "average", "integral")
+_RISING = ("+", *REDUCTIONS, *RISING, "pos", "highest", "lowest", "average", "integral")
 _STATISTICS_THAT_RISE = ("E", "quantile")
 # Whether each operator rises or falls with its first and its second argument.
 _SIGNS = {

@@ -17,6 +17,10 @@ ROUNDING = 1e-14
 """Bounds are widened by this share, which is far more than any one operation's rounding."""
 
 
+def _no_turns(argument: Interval, at_ends: Interval) -> Interval:
+    return at_ends
+
+
 @dataclass(frozen=True)
 class Function:
     """A primitive, which the compiled machine computes under the same name."""
@@ -24,8 +28,8 @@ class Function:
     value: Callable[[Array], Array]
     slope: Callable[[Node, Node], Node]
     """The derivative, from the argument and the call itself."""
-    turns: Callable[[Interval, Interval], Interval] = lambda argument, at_ends: at_ends
-    """Widens the bounds that the values at an interval's ends give. A monotone function needs none."""
+    turns: Callable[[Interval, Interval], Interval] = _no_turns
+    """Widens the bounds that the values at an interval's ends give. A rising function needs none."""
     smooth: bool = True
     """Whether it is free of jumps, kinks and roots."""
 
@@ -67,4 +71,5 @@ SHORTHANDS: dict[str, Callable[..., Node]] = {
 }
 """Operations that are written out in primitives."""
 
+RISING = tuple(name for name, function in FUNCTIONS.items() if function.turns is _no_turns)
 CALLABLE = (*FUNCTIONS, "pos")

@@ -28,7 +28,7 @@ def time_curves(results: Results, tasks: pd.DataFrame) -> tuple[str, Figure]:
         for index, (name, curve) in enumerate(groups):
             _band(panel, curve.sort_values("time"), colour(index), clipped(name))
         panel.set_title(clipped(measure))
-        fit_axis(panel, rows["time"], "time")
+        fit_axis(panel, rows["time"], time_label(results))
     add_legend(figure)
     caption = "Estimates through time. A band joins the intervals, each of which holds at its own time."
     if tasks["runs"].max() > 1:
@@ -36,6 +36,11 @@ def time_curves(results: Results, tasks: pd.DataFrame) -> tuple[str, Figure]:
     if len(shown) < len(measures):
         caption += f" {len(shown)} of {len(measures)} measures are shown."
     return caption, figure
+
+
+def time_label(results: Results) -> str:
+    unit = (results.manifest.get("spec") or {}).get("unit")
+    return f"time, in {unit}" if unit else "time"
 
 
 def _band(panel: Any, rows: pd.DataFrame, ink: str, name: str) -> None:

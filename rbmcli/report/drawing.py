@@ -55,7 +55,7 @@ def clipped(text: object, most: int = 48) -> str:
 def panels(
     count: int, columns: int = 2, height: float = 3.0, ratios: list[int] | None = None
 ) -> tuple[Figure, list[Any]]:
-    columns = min(count, 3 if count in (3, 5, 6) else columns)
+    columns = len(ratios) if ratios else min(count, 3 if count in (3, 5, 6) else columns)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(8.5, rows * height + 0.4), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, width_ratios=ratios).flat)

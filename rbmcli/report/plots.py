@@ -15,6 +15,7 @@ from rbmcli.report.curves import example_paths, time_curves
 from rbmcli.report.decision_plots import decision_plots
 from rbmcli.report.drawing import add_legend, clipped, colour, fit_axis, panels
 from rbmcli.report.network_plots import network_plots
+from rbmcli.report.spans import span_plots
 from rbmcli.results.tables import Results
 
 _MOST_PANELS, _MOST_CURVES, _MOST_STATIONS = 6, 10, 25
@@ -35,6 +36,7 @@ def plots(results: Results, tasks: pd.DataFrame) -> Iterator[Plot]:
         return
     yield from (Plot(*drawn) for drawn in network_plots(results, tasks))
     if timelines.has_times(tasks):
+        yield from (Plot(*drawn) for drawn in span_plots(results, tasks))
         yield Plot("curves", *time_curves(results, tasks))
     elif scenarios := stations.scenarios(results, tasks):
         yield _waits(scenarios)

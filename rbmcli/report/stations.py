@@ -34,7 +34,8 @@ def own_rows(results: Results, name: str, rows: pd.DataFrame) -> pd.DataFrame:
     for key in ("task", *(key for key in results.swept_keys if key != "time" and key in table)):
         table = table[table[key].isin(rows[key].head(1))]
     names = [column for column in _NAMES if column in table]
-    return table.fillna(dict.fromkeys(names, "")).astype(dict.fromkeys(names, str)).drop_duplicates(names)
+    named = table.fillna(dict.fromkeys(names, "")).astype(dict.fromkeys(names, str))
+    return named.drop_duplicates(names + ["until"] * ("until" in table))
 
 
 def scenarios(results: Results, tasks: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -188,7 +188,11 @@ def _top_level(document: LocatedDict, convert: Convert) -> LocatedDict:
     def tolerance(value: Any, power: int, key: Key) -> Any:
         return convert(value, quantity.unit.power, key) if (quantity := read_quantity(value)) else value
 
-    for name, change in (("time", convert), ("tolerance", tolerance)):
+    def moment(value: Any, power: int, key: Key) -> Any:
+        on_a_clock = read_quantity(value, time_of_day=True) and not read_quantity(value)
+        return convert(f"{value.strip()}:00" if on_a_clock else value, power, key)
+
+    for name, change in (("time", moment), ("tolerance", tolerance)):
         if isinstance(written := document.get(name), dict | list):
             copy[name] = shallow_copy(written)
             for part in list(written) if isinstance(written, dict) else range(len(written)):

@@ -8,14 +8,15 @@ from hypothesis import strategies as st
 from rbmcli.formula.algebra import ONE, primitive
 from rbmcli.formula.derivative import derivatives
 from rbmcli.formula.evaluate import evaluate
+from rbmcli.formula.functions import CALLABLE
 from rbmcli.formula.intervals import enclose
 from rbmcli.formula.parser import parse
-from rbmcli.formula.tree import Variable
+from rbmcli.formula.tree import JUMPS, Variable
 from rbmcli.models.program import Program
 
 Y = Variable("y1")
-UNARY = ["exp({})", "log({})", "sqrt({})", "abs({})", "sin({})", "cos({})", "pos({})", "-({})", "({})^3"]
-UNARY += ["({})^2", "({})^-2", "({})^0.5", "({})^1.5"]
+UNARY = [f"{name}({{}})" for name in CALLABLE if name not in JUMPS]
+UNARY += ["-({})", "({})^3", "({})^2", "({})^-2", "({})^0.5", "({})^1.5"]
 BINARY = [
     f"({{}}) {operator} ({{}})" for operator in ["+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!="]
 ]

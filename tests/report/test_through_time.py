@@ -44,3 +44,23 @@ def test_a_row_is_doubtful_if_any_replication_is():
     labels = {"task": "t", "time": 1, "estimator": "mc", "measure": ["a"] * 3 + ["b"] * 3}
     rows = pd.DataFrame({**labels, **numbers, "status": ["budget", "doubtful", "ok", "ok", "budget", "ok"]})
     assert list(comparisons.by_task(Results("name", rows, {}, {}))["status"]) == ["doubtful", "budget"]
+
+
+def test_a_networks_day_shows_demand_staff_and_waits(rbm, write, tmp_path):
+    spec = """
+        unit: hours
+        model:
+          kind: network
+          stations: [{name: desk, service: 0.5, arrival_rate: {0: 0, 8: 2, 9: 6}, servers: {0: 2, 9.5: 4}}]
+        time: [8:00, 9:00, 10:00]
+        measures: [wait]
+        samples: 4000
+        seed: 1
+    """
+    assert rbm("run", write("day.yaml", spec), "--workers", 1).status == 0
+    spans, rows = (pd.read_csv(tmp_path / f"results/day/{name}.csv") for name in ("spans", "estimates"))
+    assert spans["until"].tolist() == [8, 9, 10] and spans["servers"].tolist() == [2, 2, 3]
+    assert np.allclose(spans["demand"], [0, 1, 3], rtol=0.05)
+    assert np.allclose(spans["wait"].fillna(0), rows["estimate"], rtol=0.2)
+    assert rbm("report", "results", "--figures", "svg").status == 0
+    assert "desk: demand and staff" in (tmp_path / "results/figures/day-spans.svg").read_text()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,10 +15,13 @@ from rbmcli.estimators.networks.base import EventSimulation
 from rbmcli.estimators.networks.blueprint import Blueprint
 from rbmcli.estimators.networks.ratios import plain_moments
 from rbmcli.estimators.networks.runs import Timetable, replicate
+from rbmcli.estimators.networks.spans import span_rows, span_sums
 from rbmcli.estimators.sample_mean import MAIN
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.estimators.tails import Tails
+from rbmcli.models.networks.activity import Rows
+from rbmcli.models.networks.ranges import Ranges
 
 # Enough to estimate a variance from. Long replications are nearly normal, so fewer do.
 _FIRST_RUNS, _FEWEST_RUNS, _FIRST_VISITS = 256, 32, 2**22
@@ -57,7 +61,9 @@ class Events(EventSimulation):
         sums = np.array([part[:, *readout.cells].T for part in (readings.totals, readings.bases)])
         values = readout.ratios.linearised(sums[0], sums[1], tuple(sums.mean(axis=-1)))
         moments = {"sums": plain_moments(sums), "values": Moments.of(values)}
-        return Summary(size, readings.runs.cost, moments, self.tallied(readings.runs.tallies))
+        tallies = readings.runs.tallies
+        totals = self.tallied(tallies) | span_sums(tallies, self.model.traffic_until(self.time))
+        return Summary(size, readings.runs.cost, moments, totals)
 
     def combine(self, evidence: Evidence) -> Estimates | None:
         if MAIN not in evidence:
@@ -71,7 +77,38 @@ class Events(EventSimulation):
             values.count,
             certain=self.readout.certain,
             tables=self.tables(evidence[MAIN]),
-            tails=Tails.of(values),
+            tails=self._tails(values),
+        )
+
+    def tables(self, summary: Summary) -> dict[str, Rows]:
+        tables, readout = super().tables(summary), self.readout
+        if "spans" in summary.totals:
+            means, traffic = summary.totals["spans"] / summary.samples, self.model.traffic_until(self.time)
+            tables["spans"] = span_rows(means, traffic, readout.times, readout.follows_jobs)
+        return tables
+
+    @cached_property
+    def _least_events(self) -> Array:
+        """By row."""
+        ranges, readout = Ranges(self.model.layout, self.time), self.readout
+        lengths = np.diff(readout.times, prepend=0)
+        sizes = [ranges.least_event(readout.terms[term], lengths[span]) for span, term in readout.cells.T]
+        return np.array(
+            [sum(abs(w) * sizes[k] for k, w in weights.items()) for _, weights in readout.ratios.rows]
+        )
+
+    def _tails(self, values: Moments) -> Tails:
+        """In a quiet hour no job may ever have waited. One that did would add about a service time."""
+        tails, unvaried = Tails.of(values), (values.variance == 0) & ~self.readout.certain
+        if not unvaried.any():
+            return tails
+        bounded = unvaried & np.isfinite(self._least_events)
+        unseen = np.where(bounded, self._least_events / values.count, 0.0)
+        return replace(
+            tails,
+            below=tails.below + unseen * (values.mean != 0),
+            above=tails.above + unseen,
+            complete=bounded,
         )
 
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:

@@ -10,7 +10,7 @@ from rbmcli.formula.tree import TIME, Constant, Node, Variable, substitute, vari
 from rbmcli.models.base import STEADY
 from rbmcli.models.networks import schedules
 from rbmcli.models.networks.deadlock import blocking_links
-from rbmcli.models.networks.layout import Layout
+from rbmcli.models.networks.layout import Layout, Source
 from rbmcli.models.networks.terms import OUTCOMES, TOTAL, VISIT_TIMES, value_at
 
 _ROUNDING = 1 + 1e-12
@@ -106,11 +106,14 @@ class Ranges:
         )
         if self._time == STEADY or inside or (not begin and any(step in self._backlog for step in steps)):
             return False
-        period, sources = (
-            self._layout.period,
-            (self._sources[step] for step in steps if step in self._sources),
-        )
+        return self._silent([self._sources[step] for step in steps if step in self._sources], begin, end)
+
+    def _silent(self, sources: list[Source], begin: float, end: float) -> bool:
+        period = self._layout.period
         return not any(schedules.average(*s.rates(period or self._time), begin, end, period) for s in sources)
+
+    def _empty_until(self, end: float) -> bool:
+        return self._time != STEADY and not self._backlog and self._silent(self._layout.sources, 0.0, end)
 
     def _range(self, variable: Variable, steps: list[int]) -> tuple[float, float]:
         layout, name = self._layout, variable.name
@@ -144,14 +147,19 @@ class Ranges:
         return [step for step in steps if step in layout.visited]
 
     def value_of(self, term: Node, begin: float, end: float) -> float | None:
-        """A term's mean over a span, if it cannot vary. A mean over no jobs at all is 0."""
-        ranges = {}
+        """A term's mean over a span, if it cannot vary.
+
+        A span in which no job can arrive counts as one whose jobs take no time, so it meets a service level.
+        """
+        ranges, empty = {}, self._empty_until(end)
         for variable in variables(term) - {TIME}:
             steps = self._steps(variable)
-            of_jobs = variable.name in (*VISIT_TIMES, *OUTCOMES, TOTAL)
-            if of_jobs and (not steps or self._nothing_arrives(steps, variable.name == TOTAL, begin, end)):
-                return 0.0
-            ranges[variable] = self._range(variable, steps) if steps else (0.0, 0.0)
+            if variable.name in (*VISIT_TIMES, *OUTCOMES, TOTAL):
+                if not steps:
+                    return 0.0
+                if empty or self._nothing_arrives(steps, variable.name == TOTAL, begin, end):
+                    return idle if math.isfinite(idle := value_at(term, 0.0)) else 0.0
+            ranges[variable] = self._range(variable, steps) if steps and not empty else (0.0, 0.0)
         if all(low == high for low, high in ranges.values()):
             value = shapes.constant_value(
                 substitute(term, lambda v: Constant(ranges[v][0]) if v in ranges else v)
@@ -163,3 +171,18 @@ class Ranges:
         assert isinstance(event.quantity, Variable)
         at_ends = {value_at(term, end) for end in ranges[event.quantity]}
         return at_ends.pop() if len(at_ends) == 1 else None
+
+    def least_event(self, term: Node, span: float) -> float:
+        """About what one job adds to a measure that had not varied without it, or else NaN."""
+        if not isinstance(term, Variable) or not (
+            steps := [self._layout.steps[k] for k in self._steps(term)]
+        ):
+            return math.nan
+        if term.name == "wait":
+            shifts = self._layout.stations[steps[0].station].servers
+            closes = isinstance(shifts, dict) and not all(shifts.values())
+            served = (self._layout.steps[k].service.mean for k in self._steps_at(steps[0].station))
+            return max(*served, self._time * closes)
+        batch = max((source.batch_mean for source in self._layout.sources), default=1.0)
+        sizes = {"number": batch, "queue": batch, "throughput": batch / span, "utilisation": 1.0}
+        return sizes.get(term.name, 1.0 if term.name in OUTCOMES else math.nan)
