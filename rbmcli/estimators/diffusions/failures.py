@@ -26,6 +26,10 @@ _EXPLODES = (
 )
 
 
+class Explosion(SpecError):
+    """A path went to infinity."""
+
+
 def not_finite(diffusion: Diffusion, milstein: bool, time: float, state: Array) -> SpecError:
     """For the step that began at this time and state."""
     values = diffusion.evaluate(time, state[:, None])[:, 0]
@@ -39,7 +43,8 @@ def not_finite(diffusion: Diffusion, milstein: bool, time: float, state: Array) 
     elif np.abs(state).max() < _HUGE and (math.isnan(value) or not _overflows(diffusion, time, state, worst)):
         remedy = _LEAVES_DOMAIN
     where = f"{diffusion.show(state, entry)}, which a path reached at time {time:.6g}"
-    return SpecError(f"{excerpt(entry.text, 60)} {what} at {where}", remedy, ("model", *entry.key))
+    error = Explosion if remedy == _EXPLODES else SpecError
+    return error(f"{excerpt(entry.text, 60)} {what} at {where}", remedy, ("model", *entry.key))
 
 
 def _overflows(diffusion: Diffusion, time: float, state: Array, index: int) -> bool:

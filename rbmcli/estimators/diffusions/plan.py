@@ -74,11 +74,15 @@ def _plan(diffusion: Diffusion, rows: tuple[Measure, ...], time: float, method: 
         grid = scouted_grid(diffusion, tuned, logarithms, knots, longest)
     if needs_sway(diffusion) and not method.uniform:
         grid = grid.swaying()
-    if not tuned:
-        return Plan(textbook_scheme(diffusion, method.scheme), grid, required)
+    return Plan(scheme_for(diffusion, grid, measures, method.scheme), grid, required)
+
+
+def scheme_for(diffusion: Diffusion, grid: Grid, measures: Measures, name: str | None) -> Scheme:
+    """The textbook scheme of that name, or with no name the cheapest tuned one."""
+    if name is not None:
+        return textbook_scheme(diffusion, name)
     watched = sorted({i for read in measures.coordinates for i in read})
-    jumps = any(calls(row.formula, JUMPS) for row in rows)
-    return Plan(cheapest_scheme(diffusion, grid, watched, jumps), grid, required)
+    return cheapest_scheme(diffusion, grid, watched, any(calls(row.formula, JUMPS) for row in measures.rows))
 
 
 def needs_sway(diffusion: Diffusion) -> bool:
@@ -97,11 +101,13 @@ def textbook_scheme(diffusion: Diffusion, name: str | None) -> Scheme:
 def shared_plan(own: Plan, diffusion: Diffusion, team: Sequence[Plan]) -> Plan:
     """With steps that suit every model of a team, so that each step meets the same noise in all of them."""
     grid = shared_grid([plan.grid for plan in team], np.concatenate([plan.required for plan in team]))
-    lead = team[0].scheme
+    return replace(own, grid=grid, scheme=shared_scheme(own.scheme, diffusion, team[0].scheme))
+
+
+def shared_scheme(own: Scheme, diffusion: Diffusion, lead: Scheme) -> Scheme:
+    """That of the team's first model, as far as it suits this one."""
     milstein = lead.milstein and dynamics_of(diffusion, True).suits_milstein
-    return replace(
-        own, grid=grid, scheme=replace(lead, milstein=milstein) if own.scheme.tuned else own.scheme
-    )
+    return replace(lead, milstein=milstein) if own.tuned else own
 
 
 def shared_grid(grids: Sequence[Grid], required: Array) -> Grid:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.diffusions.dynamics import Dynamics
-from rbmcli.formula.algebra import ONE, ZERO, build, reads, rebuild
+from rbmcli.formula.algebra import ONE, ZERO, build, parts, reads, rebuild
 from rbmcli.formula.tree import TIME, Node, Variable
 from rbmcli.models.diffusions.diffusion import reads_state, state_jumps
 from rbmcli.models.program import Program
@@ -49,6 +49,9 @@ class RateGauge:
         self._jump_rows, sizes = _own_jumps(dynamics)
         self._jump_sizes = Program(sizes, [TIME, *variables]) if sizes else None
         self._read = sorted({i for entry in stepped.coefficients for i in stepped.coordinates(entry)})
+        # A long secant would average a wave away.
+        waves = set[str]().union(*reads(parts(stepped.formulas, ("sin", "cos"))))
+        self._wavy = {i for i, y in enumerate(variables) if y.name in waves}
         timed = [names for names in reads(stepped.formulas) if TIME.name in names]
         self._timed = any(map(reads_state, timed)) or bool(timed and (dynamics.ends or sizes))
 
@@ -57,8 +60,8 @@ class RateGauge:
         asked = times if self._timed else times[:1]
         width = len(self._dynamics.stepped.coefficients) * len(states) * states.shape[1]
         with np.errstate(all="ignore"):
-            parts = np.array_split(asked, -(-len(asked) // max(_MOST_VALUES // width, 1)))
-            binding, advised = np.hstack([self._at(part, states, horizon) for part in parts])
+            groups = np.array_split(asked, -(-len(asked) // max(_MOST_VALUES // width, 1)))
+            binding, advised = np.hstack([self._at(part, states, horizon) for part in groups])
         return Rates(*(np.broadcast_to(each, times.shape) for each in (binding, np.fmax(binding, advised))))
 
     def _at(self, times: Array, states: Array, horizon: float) -> Array:
@@ -87,7 +90,7 @@ class RateGauge:
         geometric, own, moved = i in self._dynamics.geometric, points[1 + i], points.copy()
         stepped = np.sort(np.log(abs(own)) if geometric else own)
         spread = _share(stepped, 0.75) - _share(stepped, 0.25) or stepped.std()
-        shift = max(spread / 4, 1e-6 * abs(stepped).max()) or 1e-6
+        shift = max(spread / 4 * (i not in self._wavy), 1e-6 * abs(stepped).max()) or 1e-6
         if geometric:
             moved[1 + i] *= np.exp(shift := min(shift, 1))
         else:

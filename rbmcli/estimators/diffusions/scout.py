@@ -31,6 +31,10 @@ _MOST_TRIES, _MOST_LEGS, _STEPS_AFTER_FAILURE = 24, 64, 256
 _WASTE = 1.5
 
 
+class TooStiff(SpecError):
+    """A path would take too many steps."""
+
+
 @dataclass(frozen=True)
 class _Leg:
     knots: Array
@@ -43,14 +47,13 @@ class Scout:
     A leg is tried again if the paths blew up, or ended where its steps were too long.
     """
 
-    def __init__(
-        self, diffusion: Diffusion, tuned: bool, logarithms: bool, paths: int = GAUGED_PATHS
-    ) -> None:
+    def __init__(self, diffusion: Diffusion, tuned: bool, logarithms: bool, starts: Array) -> None:
         """The steps are for a `tuned` scheme or a textbook one, judged in `logarithms` where they apply."""
         milstein = tuned and dynamics_of(diffusion, tuned).suits_milstein
         self.stepper = Stepper(diffusion, Scheme(milstein, heun=tuned, tuned=tuned))
         self._gauge = RateGauge(dynamics_of(diffusion, logarithms))
-        self._paths = DiffusionPaths(self.stepper, self.stepper.starts(paths), Stream(("scout",)))
+        self._paths = DiffusionPaths(self.stepper, starts, Stream(("scout",)))
+        self.most_steps = MOST_STEPS
         self._legs: list[_Leg] = []
         self.now, self.steps = 0.0, 0
         self.failure: SpecError | None = None
@@ -93,8 +96,8 @@ class Scout:
         middles = (cells[:-1] + cells[1:]) / 2
         first, length = self.rates(middles, horizon), cells[-1] - cells[0]
         assumed = np.maximum(first.advised, max(floor, _LEG_STEPS / (STEPS_PER_TIME_SCALE * length)))
-        if self.steps + STEPS_PER_TIME_SCALE * assumed @ np.diff(cells) > MOST_STEPS:
-            raise self.failure or too_stiff(float(assumed.max()), horizon)
+        if self.steps + STEPS_PER_TIME_SCALE * assumed @ np.diff(cells) > self.most_steps:
+            raise self.failure or _too_stiff(float(assumed.max()), horizon)
         grid = Grid.at_most(cells, 1 / (STEPS_PER_TIME_SCALE * assumed))
         try:
             self._paths.move(grid, 0)
@@ -124,16 +127,16 @@ def scouted_grid(diffusion: Diffusion, tuned: bool, logarithms: bool, knots: Arr
     """The coarsest steps through `knots` that follow the diffusion, with none over `longest`."""
     if dynamics_of(diffusion, logarithms).exact:
         return Grid.at_most(knots, min(longest, knots[-1]))
-    scout, horizon = Scout(diffusion, tuned, logarithms), float(knots[-1])
+    starts = np.repeat(diffusion.start[:, None], GAUGED_PATHS, axis=1)
+    scout, horizon = Scout(diffusion, tuned, logarithms, starts), float(knots[-1])
     for _ in range(_MOST_LEGS):
         if scout.now >= horizon or not scout.leg(knots, max(horizon / 4, scout.now), horizon):
             break
     return scout.grid(knots, longest)
 
 
-def too_stiff(rate: float, horizon: float) -> SpecError:
-    """For an equation whose steps would be too many."""
-    return SpecError(
+def _too_stiff(rate: float, horizon: float) -> TooStiff:
+    return TooStiff(
         f"the equation changes within about {1 / rate:.2g} units of time, so a path to time {horizon:.6g} "
         f"would take over {MOST_STEPS:,} steps",
         "Give an earlier time, or replace its fastest part by the level at which that part settles",

@@ -145,7 +145,7 @@ class Sde(Model):
         return state_measures(text, name, self.dimension, self.params)
 
     def default_estimators(self, time: float) -> list[str]:
-        return ["euler" if time == STEADY else "adaptive-mlmc"]
+        return ["ergodic" if time == STEADY else "adaptive-mlmc"]
 
     def truths(self, measures: Measures, time: float) -> list[float | None]:
         return closed_forms.truths(self.diffusion(), measures, time)

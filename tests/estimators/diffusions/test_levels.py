@@ -75,8 +75,8 @@ def test_eulers_best_step_shrinks_like_the_root_of_the_samples():
 def test_euler_reads_a_steady_state_at_its_horizon():
     spec = sde("1 - y", 1, 0, time="steady", measures=["y", "y^2"], samples=4000)
     assert_agrees(run({**spec, "estimators": {"euler": {"horizon": 8}}}), [1, 1.5])
-    with pytest.raises(SpecError, match="time: 1"):
-        run({**spec, "estimators": None})
+    with pytest.raises(SpecError, match="use ergodic"):
+        run({**spec, "estimators": "euler"})
 
 
 def test_an_equation_with_no_noise_gets_an_interval_from_its_bias():
