@@ -119,6 +119,8 @@ class Estimator(ABC, Generic[ModelT, OptionsT]):
     """Whether it serves several times at once, and functions of the path. `time` is then the last."""
     approximate_paths: ClassVar[bool] = False
     """Whether those of `draw_paths` follow the model's law only to within a small time step."""
+    slowness: ClassVar[int] = 1
+    """About how many times longer it spends on a random input than the quickest methods do."""
     options_type: ClassVar[type[Options]] = Options
     version: ClassVar[int] = 1
     """Raise it whenever a batch's summary would change, so that old batches are not reused."""

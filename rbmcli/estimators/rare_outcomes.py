@@ -26,7 +26,7 @@ def require_means(estimator: Estimator[Any, Any]) -> None:
     for row in np.flatnonzero(estimator.model.moments_end(measures, estimator.time) <= 1)[:1]:
         raise SpecError(
             f"{excerpt(measures.names[row])} grows faster than the state's tail falls, so it has no mean",
-            "Ask for a probability such as y > 10, or give the model a lighter tail",
+            "Ask for the probability that it exceeds some level, or give the model a lighter tail",
         )
 
 

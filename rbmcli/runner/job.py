@@ -105,6 +105,8 @@ class Job:
         suspect, known = self._rare.suspects(estimates), _rows(estimates.doubts, len(estimates.value))
         if self.cost >= _DOUBTFUL_COST:
             return assessment.excusing(suspect | known)
+        if self.cost * self.estimator.slowness >= _DOUBTFUL_COST:
+            assessment = assessment.excusing(known)
         return assessment.insisting_on(suspect & ~known)
 
     @property

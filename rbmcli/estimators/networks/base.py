@@ -35,6 +35,7 @@ _ACTIVITY = (
 
 class EventSimulation(Estimator[Network, Options]):
     needs = Network
+    slowness = 8
 
     @cached_property
     def readout(self) -> Readout:

@@ -78,7 +78,6 @@ class Blueprint:
             "stations": self.stations,
             "steps": self.steps,
             "sources": sources,
-            "levels": np.append(np.zeros(lines), 1.0),
             "uptimes": np.full(self._uptimes, FRESH),
         }
         return State.at_time_zero(parts, 2 * lines + len(self.stations), timers)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.networks.blueprint import Blueprint
+from rbmcli.estimators.networks.followed import PathReader, tracking_of
 from rbmcli.estimators.networks.logged import (
     Counts,
     Log,
@@ -24,6 +25,7 @@ from rbmcli.estimators.networks.runs import Runs, Timetable, replicate
 from rbmcli.formula import shapes
 from rbmcli.formula.evaluate import evaluate
 from rbmcli.formula.measures import Measures
+from rbmcli.formula.trackers import Tracking
 from rbmcli.formula.tree import TIME, Node, Variable, variables
 from rbmcli.models.base import STEADY
 from rbmcli.models.networks.layout import Layout
@@ -128,9 +130,15 @@ class Readout:
                 bases.setdefault("journeys" if kind == "journey" else "visits", {})[column] = steps
                 self.blueprint.steps["logs_journeys" if kind == "journey" else "logs_times"][steps] = 1
         self._totals, self._bases = ([_Tallied(*item) for item in each.items()] for each in (totals, bases))
-        self._states = [(own, Counts([self.terms[k] for k in own], layout)) for own in states.values()]
-        for _, counts in self._states:
-            if self._steady or shapes.follows_path(counts.formulas[0]):
+        self._states: list[tuple[list[int], Counts]] = []
+        self._paths: list[tuple[list[int], Counts, Tracking]] = []
+        for (_, follows), own in states.items():
+            counts = Counts([self.terms[k] for k in own], layout)
+            if follows:
+                self._paths.append((own, counts, tracking_of(counts, self.times)))
+            else:
+                self._states.append((own, counts))
+            if self._steady or follows:
                 self.blueprint.steps["logs_changes"][counts.steps] = 1
 
     def run(self, plan: Timetable, keys: Array, checkpoint: Callable[[], None]) -> Readings:
@@ -141,9 +149,10 @@ class Readout:
             for about, own in self._timed.items()
         ]
         stretched = [(own, StretchReader(counts, rows)) for own, counts in self._states if self._steady]
+        followed = [(own, PathReader(counts, tracking, size)) for own, counts, tracking in self._paths]
 
         def read(times: Array, changes: Array) -> None:
-            for entries, readers in ((times, timed), (changes, stretched)):
+            for entries, readers in ((times, timed), (changes, stretched), (changes, followed)):
                 if len(entries) and readers:
                     log = Log(entries, steps)
                     for _, reader in readers:
@@ -164,6 +173,8 @@ class Readout:
             lookup = sums_lookup(counts.at_ends(runs.tallies))
             for column, formula in zip(own, counts.formulas, strict=True):
                 totals[..., column] = evaluate(formula, lookup)
+        for own, path in followed:
+            totals[..., own] = path.values(runs.tallies)
         if not self._steady and not np.isfinite(totals[:, self.cells[0], self.cells[1]]).all():
             raise not_finite()
         return Readings(totals, bases, runs)

@@ -50,6 +50,13 @@ class Runs:
     cost: int
 
 
+def by_station(blueprint: Blueprint, by_step: Array) -> Array:
+    """Sums along the last axis."""
+    totals = np.zeros((len(blueprint.stations), *by_step.shape[:-1]))
+    np.add.at(totals, blueprint.steps["station"], np.moveaxis(by_step, -1, 0))
+    return np.moveaxis(totals, 0, -1)
+
+
 def engine_of(blueprint: Blueprint, state: State, rows: int) -> Engine:
     """Its arrays are views of the state, and fresh ones for all that is not part of it."""
     steps = blueprint.steps
@@ -84,15 +91,13 @@ def replicate(
     engine = engine_of(blueprint, state, len(keys) * (spans + 1))
     sums = np.zeros((len(engine.tallies), blueprint.sums))
     may_lock = bool(blocking_loop(blueprint.layout))
-    # A deadlock lasts, so it is enough to look for one whenever a replication ends.
-    goal = 1 if may_lock and plan.steady else len(keys)
     engine.clock["pause_at"], progress = _EVENTS_PER_CALL, None
     while True:
         status = loop.replicate(
             engine.addresses,
             state.memory,
             start.used,
-            keys[:goal],
+            keys,
             plan.ends,
             plan.stagger,
             plan.follow,
@@ -106,10 +111,8 @@ def replicate(
         if may_lock and status != loop.LOGS_FULL and (plan.steady or following):
             _check_deadlock(blueprint, engine)
         if status == loop.REACHED:
-            if goal == len(keys):
-                break
-            goal += 1
-        elif status == loop.PAUSED:
+            break
+        if status == loop.PAUSED:
             checkpoint()
             clock["pause_at"] += _EVENTS_PER_CALL
             last, progress = progress, (int(clock["replication"]), int(clock["journeys"]), following)

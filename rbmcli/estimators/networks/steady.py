@@ -1,33 +1,41 @@
-"""A network's steady state, from independent replications that each discard a warm-up."""
+"""A network's steady state, from long runs that each discard a warm-up and are cut into windows."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from rbmcli.arrays import Array
 from rbmcli.errors import listed
 from rbmcli.estimators.base import Estimates, Evidence, Request, Series, Target
 from rbmcli.estimators.networks.base import EventSimulation
-from rbmcli.estimators.networks.blueprint import Blueprint
+from rbmcli.estimators.networks.chain import Chain
 from rbmcli.estimators.networks.ratios import plain_moments
-from rbmcli.estimators.networks.runs import Timetable
-from rbmcli.estimators.networks.settling import WARM_UP_SPANS, Settling
+from rbmcli.estimators.networks.settling import Settling
+from rbmcli.estimators.sample_mean import MAIN
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.estimators.tails import Tails
+from rbmcli.models.networks.deadlock import eventual_deadlock
+from rbmcli.models.networks.heavy_tails import HeavyTails
 from rbmcli.models.networks.scales import Scales
 
-_WINDOW, _FIRST_RUNS = 16, 16
+# The spans in a window, which is one sample. Neighbouring windows then have a correlation of 2%.
+_WINDOW = 8
+_FIRST_WINDOWS = 32
+# A run lasts at least this many warm-ups.
+_LEAST_RUN = 8
+_SHARED = "shared lengths"
 
 
 class Events(EventSimulation):
     """The real network in steady state, simulated event by event. The default for a network.
 
-    It finds its own warm-up, and puts what is left of the start in `bias`. The cost grows as
-    1 / tolerance^2, and as 1 / (1 - load)^2 at the busiest station.
+    It finds its own warm-up, and puts what is left of the start in `bias`. Martingales from the Brownian
+    limit serve as controls. Cost grows as 1 / tolerance^2, and as 1 / (1 - load)^2 at the busiest station.
     """
 
     when = "steady"
@@ -37,78 +45,120 @@ class Events(EventSimulation):
         return Scales(self.model.traffic_until(self.time))
 
     @cached_property
-    def _population(self) -> dict[int, int]:
-        layout = self.model.layout
-        return {k: n for k, n in layout.backlog.items() if layout.population(layout.steps[k].job_class)}
+    def _chain(self) -> Chain:
+        # The controls hold squares of the times, which must have a variance themselves.
+        return Chain(self.readout, self._scales, HeavyTails(self._scales.traffic, self.time).index > 4)
 
     @cached_property
     def _settling(self) -> Settling:
-        return Settling(Blueprint(self.model.layout, self.time), self._scales, self._population)
+        return Settling(self._chain)
 
     def pilot(self, evidence: Evidence) -> list[Request]:
         series = self._settling.next_stage(evidence)
-        return [Request(series, series.first_batch)] if series else []
+        return [Request(series, 1)] if series else []
 
     def share_pilot(self, evidence: Evidence, team: Sequence[Evidence]) -> Evidence:
-        span = max(self._settling.result(each).span for each in team)
-        return {**evidence, "team": Summary(0, 0, maxima={"span": np.array(span)})}
+        lengths = np.max([self._lengths(each) for each in team], axis=0)
+        return {**evidence, _SHARED: Summary(0, 0, maxima={_SHARED: lengths})}
+
+    def _lengths(self, evidence: Evidence) -> list[float]:
+        """Of a span and of the warm-up."""
+        if _SHARED in evidence:
+            return [float(length) for length in evidence[_SHARED].maxima[_SHARED]]
+        settled = self._settling.result(evidence)
+        return [settled.span, settled.warm_up]
 
     def _series(self, evidence: Evidence) -> Series:
-        span = (
-            float(evidence["team"].maxima["span"])
-            if "team" in evidence
-            else self._settling.result(evidence).span
-        )
-        spans = WARM_UP_SPANS + _WINDOW
-        return Series(
-            "main",
-            *self.batch_sizes(self._scales.visit_rate * span * spans, spans, _FIRST_RUNS),
-            {"span": span},
-        )
+        span, warm_up = self._lengths(evidence)
+        window, half = (self._settling.in_periods(length) for length in (_WINDOW * span, warm_up / 2))
+        least = 1 << math.ceil(math.log2(max(_LEAST_RUN * warm_up / window, _FIRST_WINDOWS / 2)))
+        _, most = self.batch_sizes(self._scales.visit_rate * window, 0, _FIRST_WINDOWS)
+        weights = self._settling.result(evidence).weights.tolist()
+        return Series(MAIN, least, max(least, most), {"window": window, "half": half, "weights": weights})
 
     def plan(self, evidence: Evidence, samples: int | None, stream: Stream) -> list[Request]:
         return self.pilot(evidence) or [
-            Request(self._series(evidence), samples or _FIRST_RUNS, samples is not None)
+            Request(self._series(evidence), samples or _FIRST_WINDOWS, exact=samples is not None)
         ]
 
     def simulate(self, series: Series, size: int, stream: Stream) -> Summary:
         if "doublings" in series.settings:
             return self._settling.simulate(series, stream)
-        span, ratios = series.settings["span"], self.readout.ratios
-        plan = Timetable(span * np.arange(1.0, WARM_UP_SPANS + _WINDOW + 1), self._population, span)
-        readings = self.readout.run(plan, stream.words(size), stream.checkpoint)
-        totals, bases = readings.totals.T, readings.bases.T
-        sums = np.array([part[:, WARM_UP_SPANS:].mean(axis=1) for part in (totals, bases)])
-        spans = ratios.linearised(totals, bases, tuple(sums.mean(axis=-1)))
-        values = spans[:, WARM_UP_SPANS:].mean(axis=1)
-        start = (spans[:, WARM_UP_SPANS - 1] - values) / (2 * _WINDOW)
-        moments = {"sums": plain_moments(sums), "values": Moments.of(values), "start": plain_moments(start)}
-        return Summary(
-            size, readings.runs.cost, moments, self.tallied(readings.runs.tallies[:, WARM_UP_SPANS:])
-        )
+        window, half, weights = (series.settings[key] for key in ("window", "half", "weights"))
+        run = self._chain.run([half, half, *[window] * size], stream.words(1), stream.checkpoint)
+        both = np.array([self._chain.controlled_totals(run, np.array(weights)), run.bases])
+        late, sums = both[..., 0], both[..., 1:]
+        ratios, means = self.readout.ratios, sums.mean(axis=-1)
+        values = ratios.linearised(sums[0], sums[1], tuple(means))
+        # The start's effect more than halves over half a warm-up, so its second half holds more than is left.
+        start = ratios.linearised(late[0], late[1], tuple(means)) - ratios.value(*means)
+        totals = {
+            "start": start,
+            "jumps": np.square(np.diff(values)).sum(axis=-1),
+            "pairs": np.array(size - 1.0),
+        }
+        totals |= self.tallied(run.tallies.T[None, 1:])
+        return Summary(size, run.cost, {"sums": plain_moments(sums), "values": Moments.of(values)}, totals)
 
     def combine(self, evidence: Evidence) -> Estimates | None:
-        if "main" not in evidence:
+        if MAIN not in evidence:
             return None
-        sums, values, start = (evidence["main"].moments[name] for name in ("sums", "values", "start"))
-        value, std_error = self.readout.ratios.value(*sums.mean), np.sqrt(values.variance / values.count)
-        doubts = {}
-        if restless := self._settling.result(evidence).restless:
-            names = listed(self.model.layout.names[index] for index in restless)
-            doubts = dict.fromkeys(range(len(value)), f"the queue at {names} never settled")
+        summary = evidence[MAIN]
+        values, value = summary.moments["values"], self.readout.ratios.value(*summary.moments["sums"].mean)
+        inflation, start = _inflation(summary), summary.totals["start"] / values.count
         return Estimates(
-            value,
-            std_error,
-            abs(start.mean),
+            np.where(self.measures.probabilities, np.clip(value, 0, 1), value),
+            np.sqrt(values.variance * inflation / values.count),
+            abs(start),
             values.count,
+            dof=np.maximum(values.count / inflation - 1, 1),
             certain=self.readout.certain,
             tails=Tails.of(values),
-            tables=self.tables(evidence["main"]),
-            doubts=doubts,
-            signed_bias=start.mean[None],
+            tables=self.tables(summary),
+            doubts=self._doubts(evidence),
+            signed_bias=start[None],
             looks=values.count * _WINDOW,
         )
 
+    def _doubts(self, evidence: Evidence) -> dict[int, str]:
+        names, rows = self.model.layout.names, np.flatnonzero(~self.measures.constants).tolist()
+        if restless := self._settling.result(evidence).restless:
+            return dict.fromkeys(
+                rows,
+                f"the queue at {listed(names[index] for index in restless)} never settled, so the network "
+                "may be unstable or very slow. Add servers or room there, or set `time` to a number",
+            )
+        if self._locking:
+            return dict.fromkeys(
+                rows,
+                f"{listed(names[index] for index in self._locking)} will one day all be full and deadlock, "
+                "so this holds only until then. Give one unlimited `capacity`, or `when_full: lose`",
+            )
+        return {}
+
+    @cached_property
+    def _locking(self) -> list[int]:
+        return eventual_deadlock(self.model.layout)
+
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
-        growth = target.growth(np.minimum(estimates.bias, target.half_width / 4)).max()
-        return [Request(self._series(evidence), math.ceil(estimates.samples * max(growth, 1.1)))]
+        # Most of the measured bias is noise, which falls with the rest.
+        growth = np.square((target.quantile * target.std_error + estimates.bias) / target.half_width)
+        doubted = list(estimates.doubts)
+        growth[doubted] = np.minimum(growth[doubted], 2)
+        return [Request(self._series(evidence), math.ceil(estimates.samples * growth.max()))]
+
+    def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float | None:
+        spans = _WINDOW * (samples or 2 * _FIRST_WINDOWS)
+        return None if samples is None else 2 * self._scales.visit_rate * self._settling.first_span * spans
+
+    def facts(self) -> dict[str, str]:
+        return {"least warm-up": f"{self._settling.warm_up(self._settling.first_span):.3g}"}
+
+
+def _inflation(summary: Summary) -> Array:
+    """What correlation between neighbouring windows adds to the variance, where it is more than chance."""
+    variance, pairs = summary.moments["values"].variance, max(float(summary.totals["pairs"]), 1.0)
+    with np.errstate(all="ignore"):
+        correlation = np.nan_to_num(1 - summary.totals["jumps"] / (2 * pairs * variance), posinf=0, neginf=0)
+    excess = np.clip(correlation - 1 / math.sqrt(pairs), 0, 0.9)
+    return (1 + excess) / (1 - excess)

@@ -28,7 +28,6 @@ _PARTS: dict[str, np.dtype[Any]] = {
     "stations": r.STATION,
     "steps": r.STEP,
     "sources": r.SOURCE,
-    "levels": _FLOAT,  # The jobs present in each line, and then a 1.
     "uptimes": _FLOAT,  # For each station, a stack of the work that its idle servers will do before failing.
     "timers": r.TIMER,
     "tree": np.dtype(np.int64),

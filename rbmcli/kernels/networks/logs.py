@@ -79,3 +79,31 @@ def pick_stretches(
             memory[1 + which] += weights[place, 0, which] * number + weights[place, 1, which] * queue
         memory[0], memory[at], memory[at + 1] = logged.time, logged.number, logged.queue
     return rows[:count], stretches[:, :count]
+
+
+HIGHEST, LOWEST, INTEGRAL, FIRST = range(4)
+
+
+@kernel
+def follow(
+    function: int,
+    rows: Array,
+    per_path: int,
+    begins: Array,
+    lengths: Array,
+    values: Array,
+    running: Array,
+    out: Array,
+) -> None:
+    """Turns the stretches' `values` into a running function of each path. A row's last goes to `out`."""
+    for index in range(len(rows)):
+        path, value = rows[index] // per_path, values[index]
+        if function == HIGHEST:
+            running[path] = max(running[path], value)
+        elif function == LOWEST:
+            running[path] = min(running[path], value)
+        elif function == INTEGRAL:
+            running[path] += value * lengths[index]
+        elif value > 0:
+            running[path] = min(running[path], begins[index])
+        values[index] = out[rows[index]] = running[path]

@@ -18,7 +18,7 @@ from rbmcli.kernels.networks.movement import move, route
 from rbmcli.kernels.networks.outside import change_shift, new_job, schedule_arrival
 from rbmcli.kernels.networks.records import NONE
 from rbmcli.kernels.networks.timers import AT_ONCE, earliest, release, replay, set_timer
-from rbmcli.kernels.random.noise import keyed_uniform, mix
+from rbmcli.kernels.random.noise import key_at, keyed_uniform, mix
 
 # Why the loop returned. After STUCK, jobs that are being followed remain and no event is to come.
 REACHED, PAUSED, NEEDS_JOBS, NEEDS_TIMERS, LOGS_FULL, STUCK = range(6)
@@ -117,6 +117,12 @@ def rekey(e: Engine, key: np.uint64) -> None:
 
 
 @inlined
+def _count_draws(e: Engine) -> None:
+    for position in range(len(e.supplies)):
+        e.clock[0].drawn += e.supplies[position].drawn + e.supplies[position].used - r.DRAWS_AHEAD
+
+
+@inlined
 def _restart(e: Engine, memory: Array, start: Array, key: np.uint64, stagger: float) -> None:
     clock = e.clock[0]
     carried = clock.replication, clock.events, clock.pause_at, clock.drawn
@@ -173,6 +179,7 @@ def replicate(
     The engine's state is views of `memory`. The spans finish at `ends`, all moved later by up to `stagger`.
     With `follow`, a job's times go to the span in which it arrived, and the run goes on until all are known.
     Without it they go to the span in which it left. Each span's controls go to its row of `sums`.
+    Staggered spans are those of a long run. Each has its own random numbers, to keep like models in step.
     """
     e = opened(addresses)
     clock = e.clock[0]
@@ -190,13 +197,15 @@ def replicate(
                 return LOGS_FULL
             _close_span(e, sums, end, ends[clock.span] - ends[clock.span - 1] if clock.span else end)
             clock.least_span = 0 if follow else clock.span
+            if stagger:
+                _count_draws(e)
+                rekey(e, key_at(keys[clock.replication], clock.span))
         else:
             if follow:
                 clock.stop_at = 0
                 status = advance(e, _FOREVER)
                 if status != REACHED or clock.journeys:
                     return STUCK if status == REACHED else status
-            for position in range(len(e.supplies)):
-                clock.drawn += e.supplies[position].drawn + e.supplies[position].used - r.DRAWS_AHEAD
+            _count_draws(e)
             clock.replication, clock.started = clock.replication + 1, 0
     return REACHED

@@ -26,6 +26,8 @@ FREE, SERVED, ARRIVAL, GAVE_UP, SHARED, FAILED, REPAIRED, ROOM, RETURN, SHIFT, D
 VISIT, ABANDONED_VISIT, JOURNEY = range(3)
 
 DRAWS_AHEAD = 64
+FIRST_PRODUCT = 2
+"""Where the products with features begin among a supply's sums, after its surprises and their squares."""
 
 
 def _record(**fields: str) -> np.dtype[Any]:
@@ -90,8 +92,8 @@ SUPPLY = _record(
 )
 """The random numbers for one purpose. `variance` is that of a draw over its mean."""
 
-FEATURE = _record(floats="cap", counts="line")
-"""The number of jobs in a line, up to a cap. The line after the last always holds one."""
+FEATURE = _record(floats="floor", counts="station")
+"""The number of jobs at a station beyond a floor."""
 
 TALLY = _record(
     floats="number queue number_area queue_area work_area duty elapsed offered lost served "

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from rbmcli.kernels.networks.compiling import called, inlined
 from rbmcli.kernels.networks.engine import Engine, window
-from rbmcli.kernels.networks.records import DRAWS_AHEAD, Record
+from rbmcli.kernels.networks.records import DRAWS_AHEAD, FIRST_PRODUCT, Record
 from rbmcli.kernels.random.noise import keyed_uniform
 from rbmcli.kernels.random.variates import to_variates
 
@@ -34,9 +34,11 @@ def draw(e: Engine, position: int) -> float:
 @inlined
 def add_features(e: Engine, supply: Record, sums: int, weight: float) -> None:
     first = supply.first_feature
+    e.sums[sums] += weight
     for index in range(supply.features):
         feature = e.features[first + index]
-        e.sums[sums + index] += weight * min(e.levels[feature.line], feature.cap)
+        level = e.stations[feature.station].number - feature.floor
+        e.sums[sums + FIRST_PRODUCT + index] += weight * (level if level > 0 else 0.0)
 
 
 @inlined
@@ -46,7 +48,7 @@ def reveal(e: Engine, position: int, value: float) -> None:
     if supply.features:
         surprise = value * supply.inverse_mean - 1
         add_features(e, supply, supply.sums, surprise)
-        e.sums[supply.sums + supply.features] += surprise * surprise - supply.variance
+        e.sums[supply.sums + 1] += surprise * surprise - supply.variance
 
 
 @called

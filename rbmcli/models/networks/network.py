@@ -7,9 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from rbmcli import limits
+from rbmcli.arrays import Array
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.formula.measures import Measure, Measures
 from rbmcli.formula.tree import Variable
@@ -20,6 +22,7 @@ from rbmcli.models.base import STEADY, Description, Model
 from rbmcli.models.networks import summary, units
 from rbmcli.models.networks.brownian import BrownianLimit
 from rbmcli.models.networks.classes import JobClass, classes_in_long_form, read_classes
+from rbmcli.models.networks.heavy_tails import HeavyTails
 from rbmcli.models.networks.keys import Size, folder_of
 from rbmcli.models.networks.layout import Layout
 from rbmcli.models.networks.measures import network_measures
@@ -188,6 +191,10 @@ class Network(Model):
 
     def measure_rows(self, text: str, name: str | None) -> list[Measure]:
         return network_measures(text, name, self.layout)
+
+    def moments_end(self, measures: Measures, time: float) -> Array:
+        tails = HeavyTails(self.traffic_until(time), time)
+        return np.array([tails.moments_end(row.formula) for row in measures.rows])
 
     def preference(self, variable: Variable) -> int:
         return {"throughput": 1, "utilisation": 0}.get(variable.name, -1)

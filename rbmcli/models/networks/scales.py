@@ -18,6 +18,10 @@ _WILD_SCV = 30.0
 _LEAST_GUESSED_SPARE = 0.1
 # A kind of event matters to a station if it brings this share of the variance of its work.
 _NOTABLE_SHARE = 0.003
+# The queue of an overloaded station settles within about this many mean patiences.
+_PATIENCES = 3
+# Waiting for rarer shocks than this would take minutes.
+_MOST_VISITS_PER_SHOCK = 2**18
 
 
 def _scv(time: Time) -> float:
@@ -45,29 +49,90 @@ class Scales:
         return [shock for shock in shocks if shock[1] > 0]
 
     @cached_property
-    def correlation_time(self) -> float:
-        """Of the slowest station."""
-        traffic, layout = self.traffic, self._layout
-        station, rates, means, scvs = (np.array(part) for part in zip(*self._shocks, strict=True))
-        count, flows = len(layout.stations), traffic.by_station(self._flows)
+    def _columns(self) -> list[Array]:
+        return [np.array(part) for part in zip(*self._shocks, strict=True)]
+
+    @cached_property
+    def _variance(self) -> Array:
+        """By station: that of the work that comes to it in a unit of time."""
+        traffic, (station, rates, means, scvs) = self.traffic, self._columns
         bursts = np.zeros(len(self._flows))
-        for source in layout.sources:
+        for source in self._layout.sources:
             batches = source.batch.mean * (_scv(source.gaps) + source.batch.scv) if source.batch else None
             bursts[source.step] = batches or _scv(source.gaps)
         arriving = max(float(bursts @ traffic.arrivals / max(traffic.arrivals.sum(), 1e-300)), 1.0)
-        variance = np.bincount(station, rates * means**2 * (arriving + scvs), count)
-        spare = abs(1 - traffic.loads_of(self._flows))
-        certain = traffic.loads_of(traffic.certain)
-        spare = np.minimum(np.maximum(spare, _LEAST_GUESSED_SPARE), 1 - certain)
+        return np.bincount(station, rates * means**2 * (arriving + scvs), len(traffic.servers))
+
+    @cached_property
+    def _spare(self) -> Array:
+        """By station: how far its load is from 1."""
+        traffic = self.traffic
+        guessed = np.maximum(abs(1 - traffic.loads_of(self._flows)), _LEAST_GUESSED_SPARE)
+        return np.minimum(guessed, 1 - traffic.loads_of(traffic.certain))
+
+    @cached_property
+    def _holding(self) -> Array:
+        traffic = self.traffic
+        return traffic.by_station(self._flows * traffic.holding) / np.maximum(
+            traffic.by_station(self._flows), 1e-300
+        )
+
+    @cached_property
+    def _room(self) -> Array:
+        traffic, layout = self.traffic, self._layout
+        populations = sum(map(layout.population, range(len(layout.classes))))
+        return np.where(traffic.by_station(traffic.reached & ~traffic.closed) > 0, traffic.room, populations)
+
+    @cached_property
+    def queues(self) -> Array:
+        """By station: about how many jobs wait when any do."""
+        waiting = self._variance / np.maximum(2 * self.traffic.servers * self._spare * self._holding, 1e-300)
+        return np.minimum(np.nan_to_num(waiting), self._room)
+
+    @cached_property
+    def _ages(self) -> Array:
+        """By step: how long the jobs that arrive there have been in the network."""
+        traffic = self.traffic
+        flows = self._flows
+        routing = traffic.routing / np.maximum(traffic.loads_of(flows), 1)[traffic.station, None]
+        waits = self.queues * self._holding / np.maximum(traffic.servers, 1e-300)
+        stays = traffic.holding + waits[traffic.station]
+        return traffic.solve(routing, (flows * stays) @ routing) / np.maximum(flows, 1e-300)
+
+    @cached_property
+    def crossing_time(self) -> float:
+        """How long a job takes to reach the farthest step."""
+        return float(self._ages.max())
+
+    @cached_property
+    def filling_time(self) -> float:
+        """From an empty start, a station lacks the work that is on its way, and makes that up only slowly."""
+        traffic = self.traffic
+        ages = traffic.by_station(self._flows * self._ages) / np.maximum(
+            traffic.by_station(self._flows), 1e-300
+        )
+        return max(float((ages / self._spare).max()), self.crossing_time, self._overflowing_time)
+
+    @property
+    def _overflowing_time(self) -> float:
+        """An overloaded station's queue grows until its room is full or its jobs give up."""
+        traffic, longest = self.traffic, 0.0
+        for station in np.flatnonzero(traffic.loads_of(self._flows) > 1).tolist():
+            steps = (self._layout.steps[index] for index in self._layout.steps_at[station])
+            patience = max((step.patience.mean for step in steps if step.patience), default=math.inf)
+            excess = traffic.servers[station] * self._spare[station] / self._holding[station]
+            filling = min(self._room[station] / excess, _PATIENCES * patience)
+            longest = max(longest, filling if math.isfinite(filling) else 0.0)
+        return float(longest)
+
+    @cached_property
+    def correlation_time(self) -> float:
+        """Of the slowest station."""
+        traffic, layout, (_, _, means, scvs) = self.traffic, self._layout, self._columns
         with np.errstate(all="ignore"):
-            queueing = variance / np.square(traffic.servers * spare)
-            holding = traffic.by_station(self._flows * traffic.holding) / flows
+            queueing = self._variance / np.square(traffic.servers * self._spare)
             # A queue that is bounded wanders across its room, or is pushed across it by an overload.
-            populations = sum(map(layout.population, range(len(layout.classes))))
-            room = np.where(
-                traffic.by_station(traffic.reached & ~traffic.closed) > 0, traffic.room, populations
-            )
-            crossing = np.square(room * holding) / variance
+            crossing = np.square(self._room * self._holding) / self._variance
         longest = [
             float(np.nan_to_num(np.fmin(queueing, crossing)).max()),
             float((means * (1 + scvs) / 2).max()),
@@ -84,11 +149,12 @@ class Scales:
         return max(longest)
 
     @cached_property
-    def rarest_rate(self) -> float:
-        """Of the kinds of service and repair that matter. A run that has seen few of one proves little."""
-        station, rates, means, scvs = (np.array(part) for part in zip(*self._shocks, strict=True))
+    def shock_rate(self) -> float:
+        """Of the rarest long services or repairs that matter. A run that has seen few proves little."""
+        station, rates, means, scvs = self._columns
         variances = rates * means**2 * (1 + scvs)
-        return float(rates[variances >= _NOTABLE_SHARE * np.bincount(station, variances)[station]].min())
+        notable = variances >= _NOTABLE_SHARE * np.bincount(station, variances)[station]
+        return max(float((rates / (1 + scvs))[notable].min()), self.visit_rate / _MOST_VISITS_PER_SHOCK)
 
     @cached_property
     def may_be_unstable(self) -> Array:

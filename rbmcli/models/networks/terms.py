@@ -7,7 +7,7 @@ from typing import Literal
 
 from rbmcli.errors import SpecError, excerpt
 from rbmcli.formula import shapes
-from rbmcli.formula.tree import TIME, Apply, Constant, Node, Variable, substitute, variables
+from rbmcli.formula.tree import PATH_FUNCTIONS, TIME, Apply, Constant, Node, Variable, substitute, variables
 
 VISIT_TIMES, COUNTS = ("wait", "sojourn"), ("number", "queue")
 RATES, OUTCOMES = ("utilisation", "throughput"), ("lost", "abandoned")
@@ -81,10 +81,23 @@ def subject(term: Node) -> Subject | None:
     return "journey" if names == {TOTAL} else "visit" if names <= {*VISIT_TIMES, "abandoned"} else None
 
 
+def _drifts_within(node: Node, within: bool = False) -> bool:
+    if not isinstance(node, Apply):
+        return within and node == TIME
+    if within and node.operator in ("integral", "average", "first"):
+        return True
+    return any(_drifts_within(part, within or node.operator in PATH_FUNCTIONS) for part in node.arguments)
+
+
 def split(formula: Node, text: str) -> Sum:
     """`as_sum`, for a measure that can be estimated."""
     total = as_sum(formula)
     for term in total.terms:
+        if _drifts_within(term):
+            raise SpecError(
+                f"{excerpt(text)} follows the path of something that changes between events",
+                "Within it, use only `number`, `queue`, highest(...) and lowest(...)",
+            )
         if subject(term) is None and shapes.follows_path(term):
             problem = f"{excerpt(text)} follows the path of something other than the numbers present"
             raise SpecError(problem, "Use `number` and `queue` there, as in highest(number(NAME))")

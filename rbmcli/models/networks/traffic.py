@@ -82,7 +82,8 @@ class Traffic:
         entries[self._circuits] = True
         return reachable(self.routing > 0, entries)
 
-    def _solve(self, routing: Array, arrivals: Array) -> Array:
+    def solve(self, routing: Array, arrivals: Array) -> Array:
+        """The flows that these arrivals bring about."""
         system = np.eye(len(routing)) - routing.T
         if len(routing) < _SPARSE_FROM:
             flows = np.linalg.solve(system, arrivals)
@@ -97,7 +98,7 @@ class Traffic:
         """Flows of the open classes if no job were lost, and visits per circuit of the closed ones."""
         entries = self.arrivals.copy()
         entries[self._circuits] = 1.0
-        return self._solve(self.routing, entries)
+        return self.solve(self.routing, entries)
 
     @cached_property
     def offered(self) -> Array:
@@ -145,7 +146,7 @@ class Traffic:
         flows, entries = self.offered, self.arrivals
         for _ in range(_THROTTLING_ROUNDS if self.loads.max() > 1 else 0):
             passed = 1 / np.maximum(self.loads_of(flows), 1)[self.station]
-            flows = np.where(self.closed, flows, self._solve(self.routing * passed[:, None], entries))
+            flows = np.where(self.closed, flows, self.solve(self.routing * passed[:, None], entries))
         return flows
 
     @cached_property
@@ -155,7 +156,7 @@ class Traffic:
             return self.offered
         kept = ~(self.dropping | self.impatient | self.closed)
         entries = self.arrivals * (np.isinf(self.room)[self.station] & ~self.impatient)
-        return self._solve(self.routing * kept * ~self._choosing[:, None], entries)
+        return self.solve(self.routing * kept * ~self._choosing[:, None], entries)
 
     def check_routes(self) -> None:
         steps, names = self.layout.steps, self.layout.names
