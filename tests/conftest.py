@@ -1,4 +1,6 @@
 import logging
+import random
+import secrets
 import sys
 import textwrap
 from dataclasses import dataclass
@@ -7,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from rbmcli.cli.main import main
+from rbmcli.runner import dispatch
 
 settings.register_profile(
     "seeded",
@@ -55,3 +58,22 @@ def write(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(autouse=True)
+def repeatable_seeds(monkeypatch):
+    """A run in this process that is given no seed draws one, and the same one each time."""
+    monkeypatch.setattr(secrets, "randbelow", random.Random(0).randrange)
+
+
+@pytest.fixture
+def a_second_a_batch(monkeypatch):
+    """Budgets are charged a second for each batch that arrives, whatever the machine's speed."""
+    arrived, collect = [], dispatch.Dispatcher._collect
+
+    def counting(self, future):
+        arrived.append(future)
+        collect(self, future)
+
+    monkeypatch.setattr(dispatch.Dispatcher, "_collect", counting)
+    monkeypatch.setattr(dispatch, "working_clock", lambda: len(arrived))

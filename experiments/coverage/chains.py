@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from experiments.coverage.harness import Case
+from rbmcli.arrays import Array
 
 RATE = "0.75 + 0.5 * cos(pi * t / 50)"
 GTD1 = {"kind": "gtd1", "rate": RATE}
@@ -13,9 +14,11 @@ GARCH = {"kind": "garch", "w": 1.76e-6, "alpha": 0.06, "beta": 0.9, "start": 1e-
 MTGI1 = {"kind": "mtgi1", "rate": RATE, "service": {"dist": "pareto", "scale": 2, "shape": 3}}
 AUTOREGRESSION = {"kind": "custom", "file": str(Path(__file__).parents[2] / "configs" / "autoregression.py")}
 HIDDEN_LEVEL = {"kind": "custom", "file": str(Path(__file__).parent / "steps" / "hidden_level.py")}
+BREAKDOWN = {"kind": "custom", "file": str(Path(__file__).parent / "steps" / "breakdown.py")}
 OTHERS = ["mc", "rdr", "truncated-mlmc"]
 """The default, ddr, has wider cases of its own."""
 FEW_POINTS = {"qmc": {"points": 64}}
+_LENGTHS = np.arange(300)
 
 # The garch and mtgi1 probabilities are Kahalé's (2018, Tables 12 and 15), with errors far below these.
 CASES = [
@@ -110,24 +113,60 @@ def random_garch(rng: np.random.Generator) -> Case:
     return Case(name, {**spec, "measures": {"moment": measure}}, {"moment": truth})
 
 
-def seasonal_queue(rng: np.random.Generator) -> Case:
-    """`gtd1` with a fine for a long queue, against its law carried forward step by step."""
-    load, period, steps = rng.uniform(0.6, 0.95), rng.uniform(5, 80), int(rng.integers(10, 150))
-    swing, lengths = load * rng.uniform(0, 0.6), np.arange(300)
-    law = 1.0 * (lengths == 0)
+def _seasons(rng: np.random.Generator, steps: int) -> tuple[dict, Array]:
+    """A random `gtd1`, and the law of its length at each step from 0, carried forward step by step."""
+    load, period = rng.uniform(0.6, 0.95), rng.uniform(5, 80)
+    swing, laws = load * rng.uniform(0, 0.6), [1.0 * (_LENGTHS == 0)]
     for rate in load + swing * np.sin(np.arange(1, steps + 1) / period):
-        arrived = np.convolve(law, stats.poisson.pmf(lengths[:30], rate))
-        law = arrived[1 : len(law) + 1] + arrived[0] * (lengths == 0)
-    level = int(np.searchsorted(np.cumsum(law), 1 - 10 ** rng.uniform(-3.5, -1)))
-    fine = float(law @ lengths / np.sqrt(law[level + 1 :].sum()) * rng.uniform(0.3, 2))
+        arrived = np.convolve(laws[-1], stats.poisson.pmf(_LENGTHS[:30], rate))
+        laws.append(arrived[1 : len(_LENGTHS) + 1] + arrived[0] * (_LENGTHS == 0))
+    return {"kind": "gtd1", "rate": f"{load!r} + {swing!r} * sin(t / {period!r})"}, np.array(laws)
+
+
+def _fine(rng: np.random.Generator, law: Array, rarest: float) -> tuple[float, int]:
+    """A fine, and the length above which it is due. It is as large as leaves the variance affordable."""
+    level = int(np.searchsorted(np.cumsum(law), 1 - 10 ** rng.uniform(np.log10(rarest), -1)))
+    return float(law @ _LENGTHS / np.sqrt(law[level + 1 :].sum()) * rng.uniform(0.3, 2)), level
+
+
+def seasonal_queue(rng: np.random.Generator) -> Case:
+    """`gtd1` with a fine for a long queue."""
+    model, laws = _seasons(rng, steps := int(rng.integers(10, 150)))
+    fine, level = _fine(rng, laws[-1], 3e-4)
     spec = {
-        "model": {"kind": "gtd1", "rate": f"{load!r} + {swing!r} * sin(t / {period!r})"},
+        "model": model,
         "time": steps,
         "measures": {"cost": f"y + {fine!r} * (y > {level})"},
         "estimators": ["ddr", "ddr", "rdr", "mc"][rng.integers(4)],
     }
-    truth = law @ (lengths + fine * (lengths > level))
+    truth = laws[-1] @ (_LENGTHS + fine * (level < _LENGTHS))
     return Case(f"a fine of {fine:.3g} above {level} at step {steps}", spec, {"cost": truth})
+
+
+def seasonal_totals(rng: np.random.Generator) -> Case:
+    """The same at two times, with the fines added up along the path."""
+    times = sorted(rng.choice(np.arange(10, 60), 2, replace=False).tolist())
+    model, laws = _seasons(rng, times[-1])
+    fine, level = _fine(rng, laws[: times[0]].mean(axis=0), 1e-3)
+    costs = laws @ (_LENGTHS + fine * (level < _LENGTHS))
+    measures = {"length": "y", "total": f"integral(y + {fine!r} * (y > {level}))", "idle": "average(y == 0)"}
+    truths: dict = {("length", time): laws[time] @ _LENGTHS for time in times}
+    truths |= {("total", time): costs[:time].sum() for time in times}
+    truths |= {("idle", time): laws[:time, 0].mean() for time in times}
+    return Case(
+        f"fines above {level} to {times}", {"model": model, "time": times, "measures": measures}, truths
+    )
+
+
+def breakdown(rng: np.random.Generator) -> Case:
+    """A user's chain that is seldom broken by its last step, and then has been for long."""
+    steps, share = int(10 ** rng.uniform(1.5, 2.7)), 10 ** rng.uniform(-3, -1)
+    params = {"quick": rng.uniform(0, 0.7), "chance": share / steps, "lift": rng.uniform(0.2, 1) / share**0.5}
+    mean = 0.0
+    for broken in 1 - (1 - params["chance"]) ** np.arange(1, steps + 1):
+        mean = params["quick"] * mean + (1 - params["quick"]) * (3 + params["lift"] * broken)
+    spec = {"model": {**BREAKDOWN, "params": params}, "time": steps, "measures": ["y1"]}
+    return Case(f"{share:.2%} broken by step {steps}", spec, {"y1": mean})
 
 
 def hidden_level(rng: np.random.Generator) -> Case:
@@ -143,4 +182,4 @@ def hidden_level(rng: np.random.Generator) -> Case:
     return Case(f"memory {1 / (1 - params['slow']):.0f}", spec, {"y1": 3 + params["pull"]})
 
 
-GENERATORS = [random_garch, seasonal_queue, hidden_level]
+GENERATORS = [random_garch, seasonal_queue, seasonal_totals, breakdown, hidden_level]

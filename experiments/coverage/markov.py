@@ -57,12 +57,16 @@ def _long_run(matrix: Array, start: int) -> Array:
     return power[start]
 
 
-def _costed(name: str, rng: np.random.Generator, matrix: Array, start: int, time: int | None) -> Case:
-    """Costs span many magnitudes. A rare state costs more, up to what leaves the variance affordable."""
-    law = _long_run(matrix, start) if time is None else np.linalg.matrix_power(matrix, time)[start]
+def _costs(rng: np.random.Generator, law: Array) -> tuple[Array, str]:
+    """They span many magnitudes. A rare state costs more, up to what leaves the variance affordable."""
     costs = 10 ** rng.uniform(-1, 0.5, len(law)) * np.maximum(law, 1e-12) ** -rng.uniform(0.2, 0.6)
     costs = np.minimum(costs, 10 / np.sqrt(np.maximum(law, 1e-12))) * 10 ** rng.uniform(-3, 3)
-    cost = " + ".join(f"{value!r} * (y == {state + 1})" for state, value in enumerate(costs.tolist()))
+    return costs, " + ".join(f"{value!r} * (y == {state + 1})" for state, value in enumerate(costs.tolist()))
+
+
+def _costed(name: str, rng: np.random.Generator, matrix: Array, start: int, time: int | None) -> Case:
+    law = _long_run(matrix, start) if time is None else np.linalg.matrix_power(matrix, time)[start]
+    costs, cost = _costs(rng, law)
     spec = {
         "model": {"kind": "markov", "transition": matrix.tolist(), "start": start + 1},
         "time": time or "steady",
@@ -88,4 +92,18 @@ def absorbing_states(rng: np.random.Generator) -> Case:
     return _costed(name, rng, matrix, int(order.argmin()), None)
 
 
-GENERATORS = [costly_states, absorbing_states]
+def costly_paths(rng: np.random.Generator) -> Case:
+    """A total of costs, and the first visit to a state, by the chain that stops there."""
+    size, time = int(rng.integers(3, 9)), int(rng.integers(10, 40))
+    matrix = _lopsided_chain(rng, size)
+    visits = sum(np.linalg.matrix_power(matrix, step)[0] for step in range(time))
+    costs, cost = _costs(rng, visits / time)
+    goal = 1 + int(visits[1:].argmax())
+    avoiding = matrix * (np.arange(size) != goal)
+    passage = sum(np.linalg.matrix_power(avoiding, step)[0].sum() for step in range(time))
+    measures = {"total": f"integral({cost})", "passage": f"first(y == {goal + 1})"}
+    spec = {"model": {"kind": "markov", "transition": matrix.tolist()}, "time": time, "measures": measures}
+    return Case(f"{size} states to step {time}", spec, {"total": visits @ costs, "passage": passage})
+
+
+GENERATORS = [costly_states, absorbing_states, costly_paths]

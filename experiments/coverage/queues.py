@@ -1,12 +1,14 @@
 """Queues and other contracting chains in steady state."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from experiments.coverage.chains import AUTOREGRESSION, GARCH
 from experiments.coverage.harness import Case
+from rbmcli.arrays import Array
 
 
 def exponential(mean: float) -> dict:
@@ -64,10 +66,57 @@ CASES = [
 ]
 
 
+@dataclass(frozen=True)
+class Mixture:
+    """Of exponential times with these `means`, or of those times themselves."""
+
+    chances: Array
+    means: Array
+    exponential: bool
+
+    def moment(self, power: int) -> float:
+        return float(self.chances @ self.means**power * (special.factorial(power) if self.exponential else 1))
+
+    def laplace(self, rate: float) -> float:
+        scaled = rate * self.means
+        return float(self.chances @ (1 / (1 + scaled) if self.exponential else np.exp(-scaled)))
+
+
+def _mixtures(rng: np.random.Generator, mean: float) -> list[tuple[dict, Mixture]]:
+    """Each has a rare, long time that carries much of its variance."""
+    rare, values = 10 ** rng.uniform(-4, -1), rng.exponential(size=int(10 ** rng.uniform(1, 3)))
+    chances, means = np.array([1 - rare, rare]), np.array([1, rng.uniform(0.5, 2) / np.sqrt(rare)])
+    values[0] = rng.uniform(0.5, 2) * np.sqrt(len(values))
+    means, values = means * mean / (chances @ means), values * mean / values.mean()
+    return [
+        (
+            {"dist": "hyperexponential", "probabilities": chances.tolist(), "means": means.tolist()},
+            Mixture(chances, means, exponential=True),
+        ),
+        (
+            {"dist": "empirical", "values": values.tolist()},
+            Mixture(np.full(len(values), 1 / len(values)), values, exponential=False),
+        ),
+    ]
+
+
 def random_law(rng: np.random.Generator, mean: float) -> tuple[dict, Any]:
     """A distribution as a spec writes it, and SciPy's twin of it."""
     scv, shape, width = 2 ** rng.uniform(-2, 4), rng.uniform(2.8, 6), mean * rng.uniform(0.1, 1)
+    stages, wear, peak = int(rng.integers(2, 9)), rng.uniform(0.5, 3), rng.random()
+    base, centre = 3 * mean / (1 + peak), mean / stats.truncnorm.mean(-1 / scv, np.inf, 1, scv)
     laws = [
+        *_mixtures(rng, mean),
+        ({"dist": "erlang", "mean": mean, "k": stages}, stats.gamma(stages, scale=mean / stages)),
+        (
+            {"dist": "weibull", "mean": mean, "shape": wear},
+            stats.weibull_min(wear, scale=mean / special.gamma(1 + 1 / wear)),
+        ),
+        ({"dist": "triangular", "low": 0, "mode": peak * base, "high": base}, stats.triang(peak, scale=base)),
+        (
+            {"dist": "normal", "mean": float(centre), "sd": float(centre * scv)},
+            stats.truncnorm(-1 / scv, np.inf, centre, centre * scv),
+        ),
         (exponential(mean), stats.expon(scale=mean)),
         (
             {"dist": "uniform", "low": mean - width, "high": mean + width},
@@ -88,12 +137,15 @@ def random_law(rng: np.random.Generator, mean: float) -> tuple[dict, Any]:
 
 def _laplace(law: Any, rate: float) -> float:
     """E exp(-rate X), as the chance that X is below an exponential, by quadrature in the logarithm."""
+    if isinstance(law, Mixture):
+        return law.laplace(rate)
     points, gap = np.linspace(-30, 4, 20_001, retstep=True)
     return float(gap * law.cdf(np.exp(points) / rate) @ np.exp(points - np.exp(points)))
 
 
 def _name(*laws: dict) -> str:
-    return " into ".join(" ".join(f"{v:.3g}" if k != "dist" else v for k, v in law.items()) for law in laws)
+    numbers = [[f"{value:.3g}" for value in law.values() if isinstance(value, float | int)] for law in laws]
+    return " into ".join(" ".join([law["dist"], *each]) for law, each in zip(laws, numbers, strict=True))
 
 
 def poisson_arrivals(rng: np.random.Generator) -> Case:

@@ -60,8 +60,8 @@ def test_capped_draws_are_reported_with_exit_3(rbm, spec):
     assert "of 40 draws hit the cap" in ending.stderr and "max_intervals" in ending.stderr
 
 
-def test_max_seconds_ends_it_with_exit_3(rbm, spec):
-    ending = rbm("sample", spec, "-n", 10**9, "--to", "a.csv", "--set", "max_seconds=0.2", "--workers", 1)
+def test_max_seconds_ends_it_with_exit_3(rbm, spec, a_second_a_batch):
+    ending = rbm("sample", spec, "-n", 10**9, "--to", "a.csv", "--set", "max_seconds=2", "--workers", 1)
     assert ending.status == 3
     assert f"ran out after {len(read('a.csv')):,} of 1,000,000,000 draws" in ending.stderr
 
@@ -106,11 +106,9 @@ def test_a_stopped_command_leaves_the_old_file_and_resumes_with_its_seed(toy, rb
 
 
 @pytest.mark.parametrize("fresh", [[], ["--fresh"]])
-def test_a_spent_budget_goes_on_unless_it_is_to_start_afresh(toy, rbm, write, monkeypatch, fresh):
+def test_a_spent_budget_goes_on_unless_it_is_to_start_afresh(toy, rbm, write, a_second_a_batch, fresh):
     command = ["sample", write("spec.yaml", "model: {kind: normal}"), "-n", 50_000, "--to", "a.csv"]
-    with monkeypatch.context() as slow:
-        slow.setenv("TOY_PAUSE", "0.01")
-        assert rbm(*command, "--set", "max_seconds=0.5", "--workers", 1).status == 3
+    assert rbm(*command, "--set", "max_seconds=50", "--workers", 1).status == 3
     some = read("a.csv")
     assert rbm(*command, *fresh).status == 0
     assert len(some) < len(read("a.csv")) == 50_000

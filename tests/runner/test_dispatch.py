@@ -113,9 +113,8 @@ def test_a_large_seed_is_kept_exactly(toy, rbm, write, folder):
     assert digits(folder) == first
 
 
-def test_a_budget_ends_with_status_3_and_the_next_run_goes_on(toy, rbm, write, folder, monkeypatch):
-    write("spec.yaml", "{model: {kind: normal}, samples: 20000, seed: 1, max_seconds: 0.3}")
-    monkeypatch.setenv("TOY_PAUSE", "0.02")
+def test_a_budget_ends_with_status_3_and_the_next_run_goes_on(toy, rbm, write, folder, a_second_a_batch):
+    write("spec.yaml", "{model: {kind: normal}, samples: 20000, seed: 1, max_seconds: 15}")
     drawn = []
     for _ in range(2):
         assert rbm("run", "spec.yaml", "--workers", 1).status == 3
@@ -123,12 +122,11 @@ def test_a_budget_ends_with_status_3_and_the_next_run_goes_on(toy, rbm, write, f
     assert drawn[0] < drawn[1] < 20000
 
 
-def test_a_task_that_waits_for_its_turn_keeps_its_budget(toy, monkeypatch):
+def test_a_task_that_waits_for_its_turn_keeps_its_budget(toy, a_second_a_batch):
     """The second task starts beside the first one's first round, and then waits until that task is done."""
-    monkeypatch.setenv("TOY_PAUSE", "0.02")
-    spec = {"model": {"kind": "normal"}, "tolerance": 1e-4, "max_seconds": 1, "replications": 2}
+    spec = {"model": {"kind": "normal"}, "tolerance": 1e-4, "max_seconds": 200, "replications": 2}
     first, second = rbmcli.run(spec, workers=4)["samples"]
-    assert second > first / 4
+    assert second > first / 2
 
 
 def test_a_task_s_digits_do_not_depend_on_the_rest_of_the_sweep(toy):

@@ -74,12 +74,11 @@ def test_a_tighter_tolerance_adds_to_the_work_done(tmp_path):
         ({"measures": ["y1 > 40"]}, ["never seen"]),
     ],
 )
-def test_a_run_that_ends_on_its_budget_keeps_an_honest_interval(rbm, write, keys, words):
-    rbm("run", write("warm.yaml", json.dumps({**ONE, "samples": 10})))
-    ending = rbm("run", write("spec.yaml", json.dumps({**ONE, "max_seconds": 1, **keys})))
+def test_a_run_that_ends_on_its_budget_keeps_an_honest_interval(rbm, write, keys, words, a_second_a_batch):
+    ending = rbm("run", write("spec.yaml", json.dumps({**ONE, "max_seconds": 20, **keys})), "--workers", 1)
     assert ending.status == 3
     assert all(word in ending.stderr for word in words), ending.stderr
     rows = pd.read_csv("results/spec/estimates.csv")
     assert (rows["status"] == "budget").all()
     assert (rows["ci_high"] > rows["ci_low"]).all()
-    assert (abs(rows["estimate"] - rows["truth"]) < 2 * (rows["ci_high"] - rows["ci_low"])).all()
+    assert (abs(rows["estimate"] - rows["truth"]) < 0.75 * (rows["ci_high"] - rows["ci_low"])).all()

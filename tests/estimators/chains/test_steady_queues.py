@@ -61,7 +61,7 @@ def test_any_arrivals_at_an_exponential_server(interarrival, twin):
 
 def test_a_tail_of_one_in_a_trillion_to_one_percent():
     rows = rbmcli.run(ROOT / "configs/rare-wait.yaml", workers=1)
-    assert_agrees(rows, 0.8 * np.exp(-0.25 * 109.63), errors=5)
+    assert_agrees(rows, 0.8 * np.exp(-0.25 * 109.63))
     assert rows["ci_high"][0] - rows["estimate"][0] < 0.0101 * rows["estimate"][0]
     assert rows["cost"][0] < 1e7
 

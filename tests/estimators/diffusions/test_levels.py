@@ -69,7 +69,7 @@ def test_eulers_best_step_shrinks_like_the_root_of_the_samples():
     spec = sde("y / 2", "y / 2", 1, estimators={"euler": {"step": "best"}}, sweep={"samples": [2500, 40_000]})
     rows = run(spec)
     best = 0.125 / math.sqrt(math.exp(0.25) - 1) * np.sqrt(2 * rows["samples"])
-    np.testing.assert_allclose(rows["cost"] / rows["samples"], best, rtol=0.4)
+    np.testing.assert_allclose(rows["cost"] / rows["samples"], best, rtol=0.2)
 
 
 def test_euler_reads_a_steady_state_at_its_horizon():

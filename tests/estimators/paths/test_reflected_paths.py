@@ -64,7 +64,7 @@ def test_the_largest_of_independent_coordinates():
 
 def test_rows_that_the_walls_settle_do_not_hold_up_a_run():
     measures = ["lowest(y)", "highest(y) > 2", "first(y > 3)", "first(y < 1)", "average(y > 2)"]
-    rows = run({**QUEUE, "upper": 2}, 5, measures, samples=None, max_seconds=20)
+    rows = run({**QUEUE, "upper": 2}, 5, measures, samples=None)
     assert set(rows["status"]) == {"ok"}
     assert rows["ci_low"].tolist() == rows["ci_high"].tolist() == [0, 0, 5, 0, 0]
 

@@ -28,7 +28,12 @@ def test_the_mean_squared_error_is_below_epsilon_squared():
     rows = run({"epsilon": 0.05}, replications=40)
     assert ((rows["estimate"] - 0.4) ** 2).mean() < 0.05**2
     assert rows["bias"].isna().all()
-    assert rows["estimate"].std() == pytest.approx(rows["std_error"].mean(), rel=0.4)
+
+
+def test_the_standard_error_is_the_spread_between_replications():
+    """The spread of 200 is itself good to 5%."""
+    rows = run({"epsilon": 0.2}, replications=200)
+    assert rows["estimate"].std() == pytest.approx(np.sqrt((rows["std_error"] ** 2).mean()), rel=0.15)
 
 
 def test_the_bias_is_the_overshoot_and_the_shift_removes_it():

@@ -12,7 +12,7 @@ from tests.support import assert_agrees
 
 
 def run(model, **spec):
-    return rbmcli.run({"model": model, "seed": 1, "tolerance": "3%", "max_seconds": 60, **spec})
+    return rbmcli.run({"model": model, "seed": 1, "tolerance": "3%", **spec})
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_units_do_not_matter(time, speed, units):
 def test_all_200_means_cost_a_200th_of_the_papers_run():
     rows = run({"kind": "symmetric", "dim": 200}, tolerance=0.02)
     assert rows["cost"][0] < 8.4e9 / 200
-    assert_agrees(rows, errors=5)
+    assert_agrees(rows)
 
 
 def test_a_model_near_instability_warms_up():
@@ -144,7 +144,7 @@ def test_a_rare_event_that_the_first_level_misses_is_still_found():
         replications=12,
     )
     assert (rows["status"] == "ok").all()
-    assert_agrees(rows[rows["measure"] == "y > 2.8"], errors=5)
+    assert_agrees(rows[rows["measure"] == "y > 2.8"])
 
 
 def test_cross_fitted_controls_cut_the_variance_and_add_no_bias():
