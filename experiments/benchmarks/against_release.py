@@ -14,11 +14,11 @@ from experiments import models
 from experiments.benchmarks import earlier_release, kernels
 from experiments.benchmarks.measuring import in_new_process
 
-# It reads a spec, and prints the CPU seconds of a run that does not compile.
+# It reads two specs. The first compiles the kernels, and the second is timed.
 _TIMED_RUN = """
 import pickle, sys, time, rbmcli
-spec = pickle.load(sys.stdin.buffer)
-rbmcli.run({**spec, "samples": 16, "max_seconds": 1}, workers=1)
+small, spec = pickle.load(sys.stdin.buffer)
+rbmcli.run(small)
 started = time.process_time()
 rows = rbmcli.run(spec)
 assert set(rows["status"]) == {"ok"}
@@ -37,11 +37,19 @@ def first_run(folder: Path) -> tuple[float, float]:
     return cold, cold - warm
 
 
-def run(spec: dict[str, Any], folder: Path) -> tuple[float, float]:
+def dense(dim: int) -> dict[str, Any]:
+    return {"model": models.random_product_form(dim, 3), "tolerance": "5%", "seed": 1}
+
+
+def symmetric(dim: int) -> dict[str, Any]:
+    return kernels.spec({"kind": "symmetric", "dim": dim}, epsilon=0.01)
+
+
+def run(small: dict[str, Any], spec: dict[str, Any], folder: Path) -> tuple[float, float]:
     """CPU seconds and cost."""
-    command = [sys.executable, "-c", _TIMED_RUN]
-    output = subprocess.run(command, input=pickle.dumps(spec), cwd=folder, check=True, stdout=subprocess.PIPE)
-    seconds, cost = map(float, output.stdout.split())
+    command, specs = [sys.executable, "-c", _TIMED_RUN], pickle.dumps((small, spec))
+    output = subprocess.run(command, input=specs, cwd=folder, check=True, stdout=subprocess.PIPE).stdout
+    seconds, cost = map(float, output.split())
     return seconds, cost
 
 
@@ -58,9 +66,9 @@ def main() -> None:
         whole, compiling = zip(*map(first_run, folders), strict=True)
         compare("first run of configs/tandem.yaml", *whole)
         compare("  of which compiling", *compiling)
-        spec = {"model": models.random_product_form(500, 3), "tolerance": "5%", "seed": 1}
-        compare("ergodic, dense, d = 500, to 5%", *(run(spec, folder)[0] for folder in folders))
-        runs = (run(kernels.spec(kernels.SYMMETRIC, epsilon=0.01), folder) for folder in folders)
+        runs = (run(dense(60), dense(500), folder) for folder in folders)
+        compare("ergodic, dense, d = 500, to 5%", *(seconds for seconds, _ in runs))
+        runs = (run(symmetric(5), symmetric(200), folder) for folder in folders)
         compare(
             "mlmc, symmetric, d = 200, ns per Gaussian", *(1e9 * seconds / cost for seconds, cost in runs)
         )

@@ -33,10 +33,10 @@ lane_function = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no
 
 def aligned_zeros(*shape: int) -> Array:
     """float32 zeros of shape (*shape, LANES), with each vector on one cache line."""
-    size = math.prod(shape) * _BYTES
-    raw = np.zeros(size + _BYTES, np.uint8)
+    length = math.prod(shape) * _BYTES
+    raw = np.zeros(length + _BYTES, np.uint8)
     start = -raw.ctypes.data % _BYTES
-    return raw[start : start + size].view(np.float32).reshape(*shape, LANES)
+    return raw[start : start + length].view(np.float32).reshape(*shape, LANES)
 
 
 class Vector(types.Type):
@@ -153,6 +153,31 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def minimum(_: Any, a: Any, b: Any) -> Any:
     return _float_operation(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y), a, b)
+
+
+def _against_zero(builder: Any, comparison: str, x: Any) -> Any:
+    """A float's bits have its sign as an integer, and LLVM gives only that form a single AVX2 instruction."""
+    bits, zero = builder.bitcast(x, INTS.llvm), ir.Constant(INTS.llvm, None)
+    return builder.bitcast(
+        builder.select(builder.icmp_signed(comparison, bits, zero), bits, zero), FLOATS.llvm
+    )
+
+
+@intrinsic
+def positive_part(_: Any, a: Any) -> Any:
+    """`maximum(a, 0)`."""
+    return _float_operation(lambda builder, x: _against_zero(builder, ">", x), a)
+
+
+@intrinsic
+def negative_part(_: Any, a: Any) -> Any:
+    """`minimum(a, 0)`."""
+    return _float_operation(lambda builder, x: _against_zero(builder, "<", x), a)
+
+
+@intrinsic
+def size(_: Any, a: Any) -> Any:
+    return _float_operation(lambda builder, x: _on_floats(builder, "fabs", x), a)
 
 
 @intrinsic

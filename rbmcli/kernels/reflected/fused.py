@@ -9,15 +9,17 @@ from __future__ import annotations
 from rbmcli.arrays import Array
 from rbmcli.kernels.lanes import (
     Lanes,
+    bits_as_ints,
     fma,
     lane_function,
     load,
     load_splat,
     maximum,
-    minimum,
+    negative_part,
+    positive_part,
     splat,
     store,
-    where,
+    to_floats,
 )
 from rbmcli.kernels.random.normals import finish_normals, start_normals
 from rbmcli.kernels.reflected.step import Step
@@ -29,7 +31,7 @@ _DRAWN_ROWS = 32
 Chains = tuple[Array, Array, bool]
 """The fine chain, the coarse chain, and whether there is one."""
 Sums = tuple[Lanes, Lanes, Lanes]
-"""Of the normals; of the coordinates below zero; and their count."""
+"""Of the normals; of the coordinates below zero; and their count, as integers."""
 
 
 @lane_function
@@ -39,15 +41,15 @@ def _add(chains: Chains, step: Step, scale: Lanes, i: int, normal: Lanes, sums: 
     store(chains[0], i, free)
     if chains[2]:
         store(chains[1], i, load(chains[1], i) + increment)
-    return sums[0] + normal, sums[1] + minimum(free, 0), sums[2] + where(free < 0, 1, 0)
+    return sums[0] + normal, sums[1] + negative_part(free), sums[2] - (bits_as_ints(free) >> 31)
 
 
 @lane_function
 def _clip(state: Array, i: int, level: Lanes) -> Lanes:
     """Returns how far below the level the coordinate was, as a negative number."""
     free = load(state, i) - level
-    store(state, i, maximum(free, 0))
-    return minimum(free, 0)
+    store(state, i, positive_part(free))
+    return negative_part(free)
 
 
 @lane_function
@@ -60,7 +62,7 @@ def fused_step(
     `carried` is the last step's, if it was left unsettled.
     """
     dim, scale, weight = pushes.dim, splat(factor.diagonal[0]), pushes.weights[0]
-    sums = splat(0), splat(0), splat(0)
+    sums = splat(0), splat(0), bits_as_ints(splat(0))
     for first in range(0, dim, _DRAWN_ROWS):
         rows = min(dim - first, _DRAWN_ROWS)
         start_normals(words, buffer, rows)
@@ -71,7 +73,7 @@ def fused_step(
         if rows % 2:
             sums = _add(chains, step, scale, dim - 1, finish_normals(buffer, rows - 1)[0], sums)
     common = sums[0] * (factor.weights[0] * factor.loading[0])
-    shift, gain = common - carried, weight * sums[2]
+    shift, gain = common - carried, weight * to_floats(sums[2])
     loss = maximum((0 - weight * sums[1] - gain * shift) / (1 - gain), 0)
     level = loss - shift
     below = _clip(chains[0], dim - 1, level) if dim % 2 else splat(0)

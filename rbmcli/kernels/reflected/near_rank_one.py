@@ -16,6 +16,8 @@ from rbmcli.kernels.lanes import (
     load_splat,
     maximum,
     minimum,
+    positive_part,
+    size,
     splat,
     sqrt,
     store,
@@ -23,7 +25,7 @@ from rbmcli.kernels.lanes import (
 )
 from rbmcli.kernels.reflected.blocks import BLOCK, add_column
 from rbmcli.kernels.reflected.direct import solve_directly
-from rbmcli.kernels.reflected.reflection import NOISE, excess, push_slope, resolve, size
+from rbmcli.kernels.reflected.reflection import NOISE, excess, push_slope, resolve
 from rbmcli.kernels.reflected.step import Move, Scratch, Step
 from rbmcli.kernels.reflected.structure import NearRankOne
 
@@ -43,7 +45,7 @@ def _newton_pass(
         needed, settled = resolve(move, bridged, i, loss)
         gain = fma(share * exposure, push_slope(move, bridged, i, loss, needed), gain)
         reached, bulk = fma(share, needed, reached), fma(share, size(needed), bulk)
-        moved = maximum(excess(needed, load(scratch.applied, i), loss, 0), 0)
+        moved = positive_part(excess(needed, load(scratch.applied, i), loss, 0))
         moves, squares = moves + moved, fma(moved, moved, squares)
         store(scratch.push, i, needed)
         store(scratch.settled, i, settled)

@@ -3,7 +3,19 @@
 from __future__ import annotations
 
 from rbmcli.arrays import Array
-from rbmcli.kernels.lanes import Lanes, any_lane, fma, lane_function, load, maximum, splat, sqrt, store, where
+from rbmcli.kernels.lanes import (
+    Lanes,
+    any_lane,
+    fma,
+    lane_function,
+    load,
+    maximum,
+    positive_part,
+    splat,
+    sqrt,
+    store,
+    where,
+)
 from rbmcli.kernels.reflected.reflection import NOISE, TINY, excess, resolve
 from rbmcli.kernels.reflected.step import Move, Scratch, Step
 from rbmcli.kernels.reflected.structure import RankOne
@@ -30,7 +42,7 @@ def project_rank_one(pushes: RankOne, state: Array, shift: Lanes, step: Step) ->
             break
     level = loss - shift
     for i in range(dim):
-        store(state, i, maximum(load(state, i) - level, 0))
+        store(state, i, positive_part(load(state, i) - level))
 
 
 def bridge_rank_one(pushes: RankOne, move: Move, bridged: bool, step: Step, scratch: Scratch) -> None:

@@ -25,6 +25,8 @@ from rbmcli.kernels.lanes import (
     load_splat,
     maximum,
     minimum,
+    positive_part,
+    size,
     splat,
     sqrt,
     store,
@@ -40,16 +42,11 @@ TINY = 1e-30
 
 
 @lane_function
-def size(x: Lanes) -> Lanes:
-    return maximum(x, 0 - x)
-
-
-@lane_function
 def resolve(move: Move, bridged: bool, i: int, loss: Lanes) -> tuple[Lanes, Lanes]:
     """Coordinate i's push and new state, given what it loses to the others."""
     state = load(move.state, i)
     if not bridged:
-        return maximum(loss - state, 0), maximum(state - loss, 0)
+        return positive_part(loss - state), positive_part(state - loss)
     centred, idle, spread = load(move.increment, i) - loss, load_splat(move.idle, i), load(move.spread, i)
     net = centred - idle
     root = sqrt(fma(net, net, spread))

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from rbmcli.kernels.lanes import Lanes, any_lane, lane_function, load, maximum, splat, store
+from rbmcli.kernels.lanes import Lanes, any_lane, lane_function, load, maximum, size, splat, store
 from rbmcli.kernels.reflected.blocks import BLOCK, add_column, zero_sums
 from rbmcli.kernels.reflected.direct import solve_directly
-from rbmcli.kernels.reflected.reflection import excess, resolve, row_loss, size
+from rbmcli.kernels.reflected.reflection import excess, resolve, row_loss
 from rbmcli.kernels.reflected.step import Move, Scratch, Step
 from rbmcli.kernels.reflected.structure import Feedback
 
