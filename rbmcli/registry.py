@@ -39,6 +39,7 @@ class Registry:
         return {name: classes for name in self._entries if (classes := self._load(name))}
 
     def classes(self, name: Any) -> list[Any]:
+        """All that go by this name, built-in ones first. Raises `SpecError` if none loads."""
         if not isinstance(name, str) or name not in self._entries:
             raise SpecError(f"there is no {self.noun} {excerpt(name)}", suggest(str(name), self._entries))
         if not (classes := self._load(name)):
@@ -77,6 +78,7 @@ ESTIMATORS = Registry("estimator", Estimator)
 
 
 def serves(estimator: type[Estimator[Any, Any]], model: type[Model], steady: bool) -> bool:
+    """Whether the estimator fits this class of models or a view of it, in steady state or at a time."""
     seen = next((kind for kind in (model, *model.views) if issubclass(kind, estimator.needs)), None)
     if seen is None or (seen.steady_only and not steady):
         return False

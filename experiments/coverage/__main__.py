@@ -16,7 +16,7 @@ from experiments.coverage import study
 from experiments.coverage.study import Effort, Finding, Trial
 from rbmcli.runner.executors import usable_cores
 
-_FULL = Effort(first_runs=40, first_seconds=4, most_seconds=120)
+_FULL = Effort(first_runs=40, first_seconds=1.5, most_seconds=40)
 _SHORT = Effort(first_runs=10, first_seconds=0.4, most_seconds=8)
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import importlib
 import logging
 import pkgutil
+import time
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -35,7 +36,7 @@ _NOMINAL = 0.95
 _SIGNIFICANT, _SUSPICIOUS = 1e-3, 0.05
 _RUNS_FOR_AN_RMSE = 4
 # A run that takes longer is counted as unfinished.
-_MOST_SECONDS = 20
+_MOST_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -108,21 +109,28 @@ def _draw(generator: Generator, seed: int, number: int, tolerances: Sequence[str
 def examine(trial: Trial, effort: Effort) -> Finding:
     """Doubles the runs until the model no longer looks bad, or is shown to be."""
     logging.getLogger("rbmcli").setLevel(logging.ERROR)
-    started = working_clock()
+    spent = _stopwatch()
     try:
-        rows = _run(trial, 0, 1)
-        runs = int(np.clip(effort.first_seconds / (working_clock() - started), 1, effort.first_runs))
-        rows = pd.concat([rows, _run(trial, 1, runs - 1)]) if runs > 1 else rows
+        rows, runs = _run(trial, 0, 1), 1
+        # Each call has an overhead, so the pace is read afresh after each.
+        while (more := int(min(runs * effort.first_seconds / spent(), effort.first_runs)) - runs) > 0:
+            rows, runs = pd.concat([rows, _run(trial, runs, more)]), runs + more
         first = scores = judge(rows)
         while (verdict := _verdict(scores, trial.drawn, runs >= MOST_RUNS)) == "open":
-            if working_clock() - started > effort.most_seconds / 2:
+            if spent() > effort.most_seconds / 2:
                 break
             more = min(runs, MOST_RUNS - runs)
             rows, runs = pd.concat([rows, _run(trial, runs, more)]), runs + more
             scores = judge(rows)
     except Exception as error:  # A model that is refused, or that crashes, is a finding like any other.
-        return Finding(trial, "MISS", pd.DataFrame(), pd.DataFrame(), working_clock() - started, repr(error))
-    return Finding(trial, verdict, first, scores, working_clock() - started)
+        return Finding(trial, "MISS", pd.DataFrame(), pd.DataFrame(), spent(), repr(error))
+    return Finding(trial, verdict, first, scores, spent())
+
+
+def _stopwatch() -> Callable[[], float]:
+    """Seconds of work from now. The wall clock leaves out compiling, and the CPU's other programs."""
+    wall, cpu = working_clock(), time.process_time()
+    return lambda: max(min(working_clock() - wall, time.process_time() - cpu), 1e-3)
 
 
 def _run(trial: Trial, done: int, runs: int) -> pd.DataFrame:

@@ -37,6 +37,7 @@ def run_and_print(
     fresh: bool,
     output: Format,
 ) -> None:
+    """Runs each experiment into `out`, prints its results, and sets the exit status."""
     runs = [(each, functools.partial(run_experiment, each)) for each in experiments]
     _execute(runs, out, workers, scheduler, fresh, output)
 
@@ -49,6 +50,7 @@ def search_and_print(
     fresh: bool,
     output: Format,
 ) -> None:
+    """As `run_and_print`, for searches."""
     runs = [(each.experiment, functools.partial(run_search, each)) for each in problems]
     _execute(runs, out, workers, scheduler, fresh, output)
 

@@ -62,6 +62,7 @@ def _interruption(arguments: list[str]) -> str:
 
 
 def main() -> None:
+    """The `rbm` command, which turns each kind of failure into a message and an exit status."""
     # Imports make many lasting objects, which the collector would search again and again.
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)

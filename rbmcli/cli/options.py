@@ -31,6 +31,7 @@ OutputFormat = Annotated[Format, typer.Option("--format", help="How to print the
 
 
 def overrides(settings: list[str] | None, seed: int | None = None) -> list[Override]:
+    """Those of `--set`, followed by that of `--seed`."""
     from rbmcli.spec.overrides import Override
 
     parsed = [Override.parse(text) for text in settings or ()]

@@ -39,6 +39,7 @@ def student_quantile(dof: Array | float, confidence: float, sequential: bool) ->
 
 
 def margins(estimates: Estimates, measures: Measures, confidence: float, sequential: bool) -> Margins:
+    """`sequential` says that the run stops once its intervals are short enough."""
     value, tail = estimates.value, (1 - confidence) / 2
     dof = estimates.samples - 1 if estimates.dof is None else estimates.dof
     quantile = np.broadcast_to(student_quantile(dof, confidence, sequential), value.shape)

@@ -53,6 +53,7 @@ class Moments:
         return cls(values.shape[-1], mean, squares, _extremes(values), values if _KEEPING.get() else None)
 
     def merge(self, other: Moments) -> Moments:
+        """Those of both sets of samples together, by Chan's update of centred sums."""
         count, gap = self.count + other.count, other.mean - self.mean
         between = self._products(gap) * (self.count * other.count / count)
         mean, squares = self.mean + gap * (other.count / count), self.squares + other.squares + between
@@ -161,6 +162,7 @@ class Summary:
     """Merged by taking the larger."""
 
     def merge(self, other: Summary) -> Summary:
+        """Of both batches together. The order matters to the last digits."""
         return Summary(
             self.samples + other.samples,
             self.cost + other.cost,

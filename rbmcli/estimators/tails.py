@@ -44,6 +44,7 @@ class Tails:
 
     @classmethod
     def none(cls, measures: int) -> Tails:
+        """No allowance, for so many measures."""
         return cls(np.zeros(measures), np.zeros(measures), np.zeros(measures, dtype=bool))
 
     @classmethod

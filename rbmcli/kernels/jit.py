@@ -62,6 +62,7 @@ class CheckedCache(caching.NullCache):
         return cache_folder(family) / f"{self._name}-{key}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """The stored code, or None if it is missing or its checksum fails."""
         try:
             stored = self._path(signature, context.codegen()).read_bytes()
         except OSError:
@@ -77,6 +78,7 @@ class CheckedCache(caching.NullCache):
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        """Stores the code whole or not at all. A cache that cannot be written is no error."""
         if result.library.has_dynamic_globals:
             return
         payload = serialize.dumps(result._reduce())

@@ -131,6 +131,7 @@ def _float_operation(emit: Callable[..., Any], *given: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
+    """The number in every lane."""
     return _float_operation(lambda builder, x: x, number)
 
 
@@ -182,11 +183,14 @@ def size(_: Any, a: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    """In each lane, `a` if the mask holds and otherwise `b`."""
     return _float_operation(lambda builder, *xs: builder.select(*xs), mask, a, b)
 
 
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
+    """Whether the mask holds in some lane."""
+
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(arguments[0], ir.IntType(LANES))
         return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
@@ -201,11 +205,13 @@ def to_floats(_: Any, integers: Any) -> Any:
 
 @intrinsic
 def bits_as_floats(_: Any, vector: Any) -> Any:
+    """The same bits, read as floats."""
     return FLOATS(vector), lambda context, builder, signature, xs: builder.bitcast(xs[0], FLOATS.llvm)
 
 
 @intrinsic
 def bits_as_ints(_: Any, vector: Any) -> Any:
+    """The same bits, read as integers."""
     return INTS(vector), lambda context, builder, signature, xs: builder.bitcast(xs[0], INTS.llvm)
 
 
@@ -226,6 +232,8 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """Writes a vector, or one number to every lane, into a row of the array."""
+
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = _as_vector(context, builder, arguments[2], signature.args[2], Vector(array.dtype))
         builder.store(value, _row_pointer(context, builder, signature, arguments), align=4)

@@ -24,6 +24,7 @@ def _fit(classes: list[Any], model: Any) -> str:
 
 
 def show_catalogue() -> None:
+    """Prints the models, the estimators, and which fit which."""
     out, models, estimators = console(), MODELS.working(), ESTIMATORS.working()
     for noun, plugins in (("model", models), ("estimator", estimators)):
         entries = [(name, _paragraphs(cls)[0]) for name, each in plugins.items() for cls in each]
@@ -42,6 +43,7 @@ def show_catalogue() -> None:
 
 
 def show_entry(name: str) -> None:
+    """Prints the description and the keys of a model or an estimator."""
     if name not in (known := [*MODELS.names(), *ESTIMATORS.names()]):
         raise SpecError(f"there is no model or estimator {excerpt(name)}", suggest(name, known))
     if name in MODELS.names():

@@ -18,6 +18,7 @@ _STATUSES = ("ok", "budget", "interrupted", "doubtful")
 
 
 def half_widths(rows: pd.DataFrame) -> pd.Series:
+    """From each estimate to the farther end of its interval."""
     return np.maximum(rows["ci_high"] - rows["estimate"], rows["estimate"] - rows["ci_low"])
 
 
@@ -57,6 +58,7 @@ def main_axis(results: Results) -> str | None:
 
 
 def question_keys(results: Results) -> list[str]:
+    """The swept keys that change what is asked, and not only how much work is done."""
     return [key for key in results.swept_keys if not key.startswith(_EFFORT)]
 
 
@@ -130,6 +132,7 @@ def error_curves(results: Results, tasks: pd.DataFrame) -> tuple[str, dict[str, 
 
 
 def slopes(results: Results, tasks: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows of slopes on logarithmic scales: of error against cost, and of cost against the main axis."""
     axis, (error, curves) = main_axis(results), error_curves(results, tasks)
     found = [
         (f"{error.replace('_', '-')} against cost", name, log_slope(rows["cost"], rows[error]))

@@ -15,6 +15,7 @@ _LEAST_TEXT_WIDTH = 12
 
 
 def show_results(results: Results, with_levels: bool = False, out: Console | None = None) -> None:
+    """Prints an experiment's headline, tables and remarks."""
     out = out or console()
     out.print(printable(f"{results.name}: {summaries.headline(results)}"), style="bold")
     room = Room(measures=32, rows=100, scenarios=max((out.width - 12) // 17, 2))

@@ -10,6 +10,7 @@ from rbmcli.results.tables import Results
 
 
 def listings(results: Results, tasks: pd.DataFrame, room: Room, with_levels: bool) -> list[Listing]:
+    """The tables that suit these results, for the console and the page alike."""
     chosen: list[Listing] = []
     rest = tasks
     if timelines.has_times(tasks) and tasks["runs"].max() == 1:

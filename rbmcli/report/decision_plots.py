@@ -22,6 +22,7 @@ _STATUS_COLOURS = {"meets": colour(2), "fails": colour(1), "undecided": colour(6
 
 
 def decision_plots(results: Results, tasks: pd.DataFrame) -> Drawn:
+    """The figures of a search, scenarios, derivatives and quantiles, where the results hold them."""
     yield from _candidates(results)
     yield from _differences(results)
     yield from _effects(results)

@@ -34,6 +34,7 @@ def context_keys(results: Results, rows: pd.DataFrame) -> list[str]:
 
 
 def baseline(results: Results) -> str:
+    """The name of the first scenario."""
     return str(results.estimates[SCENARIO].iloc[0])
 
 

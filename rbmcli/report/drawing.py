@@ -38,6 +38,7 @@ _STYLE: Any = {
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
+    """Applies the report's style, and silences matplotlib's warnings about users' text and data."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values|constrained_layout")
         yield
@@ -48,6 +49,7 @@ def colour(index: int) -> str:
 
 
 def clipped(text: object, most: int = 48) -> str:
+    """The text on one printable line, of at most `most` characters."""
     shown = printable(text).replace("\n", " ")
     return shown if len(shown) <= most else f"{shown[: most - 1]}…"
 
@@ -55,6 +57,7 @@ def clipped(text: object, most: int = 48) -> str:
 def panels(
     count: int, columns: int = 2, height: float = 3.0, ratios: list[int] | None = None
 ) -> tuple[Figure, list[Any]]:
+    """A figure of the page's width with `count` panels, in rows of this `height` in inches."""
     columns = len(ratios) if ratios else min(count, 3 if count in (3, 5, 6) else columns)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(8.5, rows * height + 0.4), layout="constrained")
@@ -65,6 +68,7 @@ def panels(
 
 
 def fit_axis(panel: Any, values: pd.Series, name: str, logarithmic: bool = False) -> None:
+    """Labels the horizontal axis, and chooses a scale and ticks that suit the values."""
     panel.set_xlabel(clipped(name))
     if not is_numeric(values):
         panel.tick_params(axis="x", labelrotation=20)
@@ -80,6 +84,7 @@ def fit_axis(panel: Any, values: pd.Series, name: str, logarithmic: bool = False
 
 
 def add_legend(figure: Figure) -> None:
+    """One legend under the figure, for all its panels."""
     entries: dict[Any, Any] = {}
     for panel in figure.axes:
         entries |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
@@ -98,6 +103,7 @@ def finish(figure: Figure) -> None:
 
 
 def render(figure: Figure, suffix: str) -> bytes:
+    """The figure as a file of the format `suffix`, with no date in it."""
     finish(figure)
     buffer = io.BytesIO()
     metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(suffix)

@@ -14,6 +14,7 @@ _ROOM = Room(measures=32, rows=60, scenarios=5)
 
 
 def render_cell(results: Results, warnings: Sequence[str]) -> str:
+    """The HTML that a notebook shows for a result."""
     return TEMPLATES.get_template("cell.html.jinja").render(
         name=results.name,
         headline=summaries.headline(results),

@@ -30,6 +30,7 @@ class Plot:
 
 
 def plots(results: Results, tasks: pd.DataFrame) -> Iterator[Plot]:
+    """Every figure that suits these results. `tasks` is their rows by task."""
     tasks = tasks[tasks["estimate"].notna()]
     yield from (Plot(*drawn) for drawn in decision_plots(results, tasks))
     if tasks.empty:

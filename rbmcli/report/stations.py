@@ -74,6 +74,7 @@ def longest_waits(found: dict[str, pd.DataFrame], most: int) -> list[str]:
 
 
 def station_listings(found: dict[str, pd.DataFrame], room: Room) -> list[Listing]:
+    """A network's stations with its scenarios side by side, keeping the longest waits if room is short."""
     names = longest_waits(found, room.rows)
     footnote = _BOTTLENECK
     if len(names) < (total := max(map(len, found.values()))):

@@ -55,6 +55,7 @@ def headline(results: Results) -> str:
 
 
 def interval(row: Any) -> Formatted:
+    """`[low, high]`, to the digits that its width deserves."""
     if pd.isna(row["ci_low"]):
         return Formatted("")
     low, high = (to_precision(row[end], row["half_width"]) for end in ("ci_low", "ci_high"))
@@ -62,6 +63,7 @@ def interval(row: Any) -> Formatted:
 
 
 def plus_minus(row: Any) -> Formatted:
+    """The estimate and its half-width, to the digits that they deserve."""
     value, half_width = (
         to_precision(row[column], row["half_width"]) for column in ("estimate", "half_width")
     )
@@ -83,6 +85,7 @@ def _trimmed(tasks: pd.DataFrame, keys: list[str], room: Room) -> tuple[pd.DataF
 
 
 def estimates_listing(results: Results, tasks: pd.DataFrame, room: Room) -> Listing:
+    """The main table, with only the columns that tell its rows apart or have something to say."""
     keys = results.swept_keys
     shown, footnote = _trimmed(tasks, keys, room)
     names = comparisons.short_keys(keys)
@@ -141,6 +144,7 @@ def _over_replications(row: Row, known: bool) -> Row:
 
 
 def effort_listing(results: Results, tasks: pd.DataFrame, room: Room) -> Listing:
+    """Each task's cost and seconds."""
     keys = ["estimator", *(key for key in results.swept_keys if key not in ("time", "scenario"))]
     rows = [
         {"task": comparisons.label(row, keys), "random inputs": row["cost"], "seconds": row["seconds"]}
@@ -174,6 +178,7 @@ def profile_listings(results: Results) -> list[Listing]:
 
 
 def remarks(results: Results) -> list[str]:
+    """The notes to print under the tables, and a caution for each estimator that cannot tell its bias."""
     rows = results.estimates
     blind = rows.loc[rows["bias"].isna() & rows["estimate"].notna(), "estimator"].unique()
     notes = list(results.manifest.get("notes", ()))

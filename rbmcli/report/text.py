@@ -26,6 +26,7 @@ def console(stderr: bool = False) -> Console:
 
 
 def number(value: Any, digits: int = 4) -> str:
+    """A cell's text: a float to so many significant digits, and nothing for a missing value."""
     if isinstance(value, float):
         return "" if math.isnan(value) else re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
     return "" if value is None else printable(value)
@@ -51,6 +52,7 @@ Rows = Iterable[Mapping[str, Any]]
 
 
 def is_text(rows: Sequence[Mapping[str, Any]], column: str) -> bool:
+    """Whether the column holds words, and not only numbers that were formatted."""
     return any(isinstance(row[column], str) and not isinstance(row[column], Formatted) for row in rows)
 
 

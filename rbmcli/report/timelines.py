@@ -20,6 +20,7 @@ def has_times(tasks: pd.DataFrame) -> bool:
 
 
 def timeline_listings(results: Results, tasks: pd.DataFrame, room: Room) -> list[Listing]:
+    """Tables of the estimates through time, thinned to fit the room."""
     keys = [key for key in ("estimator", *results.swept_keys) if key != "time" and tasks[key].nunique() > 1]
     groups = list(comparisons.split(tasks, keys))
     shown = comparisons.spread_out(groups, _MOST_TASKS)

@@ -97,6 +97,7 @@ def _header(text: str, path: Path) -> tuple[int, int, str]:
 
 
 def plain_heading(written: str) -> str:
+    """In lower case, with underscores for spaces."""
     return re.sub(r"\s+", "_", written.strip().lower())
 
 

@@ -22,6 +22,7 @@ MANIFEST = "manifest.json"
 
 
 def build_manifest(experiment: Experiment, seed: int, ids: list[str], command: str | None) -> dict[str, Any]:
+    """The record of a run before it has results. `ids` are those of the experiment's tasks."""
     tasks = {
         id_: {"estimator": task.estimator_name, "options": task.options.model_dump(mode="json")}
         for task, id_ in zip(experiment.tasks, ids, strict=True)
@@ -46,6 +47,7 @@ def versions() -> dict[str, str]:
 
 @functools.cache
 def cpu() -> dict[str, Any]:
+    """What the manifest records of the processor, on which the last digits depend."""
     from llvmlite import binding
 
     name, features = platform.processor(), {}

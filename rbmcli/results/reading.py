@@ -33,6 +33,7 @@ def find_results(paths: Iterable[Path]) -> list[Path]:
 
 
 def read_results(table: Path) -> Results:
+    """From a table of estimates, with the manifest and other tables that lie beside it."""
     manifest = read_manifest(table.parent) or {}
     estimates = _read_estimates(table, manifest)
     others = {name: table.with_name(file) for name, file in table_files(manifest).items()}

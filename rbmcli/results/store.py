@@ -27,6 +27,7 @@ _log = logging.getLogger(__name__)
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turns a failure to write at `path` into a message with a remedy."""
     try:
         yield
     except OSError as error:
@@ -83,6 +84,7 @@ class Store:
             yield cls(folder, fresh)
 
     def recorded_seed(self) -> int | None:
+        """That of the earlier run in this folder, unless it is to start afresh."""
         seed = None if self._fresh else self._recorded.get("seed")
         return None if seed is None else int(seed)
 
@@ -103,6 +105,7 @@ class Store:
             self._write_manifest(manifest)
 
     def export(self, results: Results) -> None:
+        """Writes the manifest and every table, each whole or not at all."""
         if results.estimates.empty and "search" not in results.manifest:
             return
         with writing(self.folder):

@@ -58,6 +58,7 @@ def cell(value: Any) -> Any:
 
 
 def tabulate(experiment: Experiment, outcomes: Sequence[Outcome], manifest: Mapping[str, Any]) -> Results:
+    """The tables of the outcomes, with their truths, and the manifest with their notes and warnings."""
     swept = [key for key in experiment.swept_keys if key not in (*TASK_COLUMNS, *ROW_COLUMNS, "estimators")]
     labels = _labels(experiment.name, outcomes, swept)
     tasks = {outcome.task.question.digest: outcome.task for outcome in outcomes}

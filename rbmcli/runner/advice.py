@@ -12,6 +12,7 @@ from rbmcli.spec.task import Task
 
 
 def duration(seconds: float) -> str:
+    """To two digits, in the largest unit of which there are at least two."""
     for unit, length in (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{float(f'{seconds / length:.2g}'):,.0f} {unit}"
@@ -62,6 +63,7 @@ def shortfall(task: Task, assessment: Assessment | None, seconds_left: float | N
 
 
 def missed(task: Task, assessment: Assessment) -> str:
+    """How many measures missed their tolerance, and by how much the worst did."""
     worst = int(assessment.excess.argmax())
     return (
         f"The tolerance was not met for {(~assessment.met).sum()} of {len(assessment.met)} measures: "

@@ -32,6 +32,7 @@ class Batch:
         return f"{self.series.name}/{self.index}/{self.size}/{digest(dict(self.series.settings))[:8]}"
 
     def stream(self, cancelled: Callable[[], bool] = bool) -> Stream:
+        """Its random numbers, which depend on its address alone."""
         return Stream((self.noise or self.task, self.replication, self.series.name, self.index), cancelled)
 
 
@@ -51,6 +52,7 @@ def run_batch(estimator: Estimator[Any, Any], batch: Batch, cancelled: Callable[
 
 
 def batch_size(series: Series, index: int) -> int:
+    """The samples in the batch with this number, which double up to the series' largest."""
     return min(series.first_batch << min(index // _BATCHES_PER_DOUBLING, 62), series.largest_batch)
 
 
@@ -67,9 +69,11 @@ class Ledger:
 
     @property
     def unissued(self) -> int:
+        """The samples that are wanted and not yet handed out."""
         return max(self.request.samples - self.issued, 0)
 
     def issue(self, task: str, replication: int) -> Batch:
+        """Hands out the next batch."""
         size = batch_size(self.request.series, self._batches_issued)
         size = min(size, self.unissued) if self.request.exact else size
         self.issued += size
@@ -77,6 +81,7 @@ class Ledger:
         return Batch(task, replication, self.request.series, self._batches_issued - 1, size)
 
     def receive(self, batch: Batch, finished: Finished) -> None:
+        """Merges in the order of issue, so a batch that arrives early waits for those before it."""
         self._early[batch.index] = batch.size, finished
         while self._batches_merged in self._early:
             size, ready = self._early.pop(self._batches_merged)

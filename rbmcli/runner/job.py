@@ -66,6 +66,7 @@ class Job:
         return replace(finished, seconds=min(finished.seconds, max(now - last, 0.0)))
 
     def receive(self, batch: Batch, finished: Finished) -> None:
+        """Takes in a batch, and plans the next round if it was the last of this one."""
         self._ledgers[batch.series.name].receive(batch, finished)
         if all(ledger.merged == ledger.issued and not ledger.unissued for ledger in self._ledgers.values()):
             self._advance()
@@ -143,6 +144,7 @@ class Job:
         return self.seconds * (min(float(self._assessment.excess.max()), 1e100) ** 2 - 1)
 
     def outcome(self) -> Outcome:
+        """The result as it stands, with its doubts and warnings, whether or not the job has ended."""
         evidence, question = self.evidence, self.task.question
         estimates = self._estimates(evidence)
         doubts = self._rare.doubts(estimates) if estimates and self.status in ("ok", "budget") else {}

@@ -43,6 +43,7 @@ class Journal:
             os.fsync(self._writer.fileno())
 
     def has(self, task: str, replication: int) -> bool:
+        """Whether any batch of this replication is stored."""
         return (task, replication) in self._offsets
 
     def read(self, batch: Batch) -> Finished | None:
@@ -54,6 +55,7 @@ class Journal:
         return Finished(_decode(entry["summary"]), entry["seconds"]) if entry else None
 
     def append(self, batch: Batch, finished: Finished) -> None:
+        """Adds a line with a checksum, after ending any line that an earlier write left torn."""
         entry = {
             "task": batch.task,
             "replication": batch.replication,

@@ -36,6 +36,7 @@ class Assessment:
 
     @property
     def may_never_finish(self) -> bool:
+        """Whether all that is unmet may stay so, however much work is done."""
         return bool((self.met | self.unvaried | self.near_zero).all())
 
     def excusing(self, rows: Array) -> Assessment:
@@ -51,6 +52,7 @@ class Assessment:
 
 
 def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
+    """The intervals, which of them meet the goal, and what to aim at next."""
     value, reach = estimates.value, margins(estimates, measures, goal.confidence, goal.samples is None)
     bias, noise = reach.bias, np.maximum(reach.below, reach.above)
     low, high = value - reach.below - bias, value + reach.above + bias

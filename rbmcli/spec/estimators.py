@@ -56,6 +56,7 @@ def fit(
 
 
 def default_estimator(question: Question, folder: Path) -> str:
+    """The first of the model's own choices that accepts the question."""
     refusals = []
     for name in question.model.estimators_for(question.measures, question.time):
         try:

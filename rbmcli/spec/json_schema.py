@@ -57,6 +57,7 @@ class _Definitions(dict[str, Schema]):
 
 
 def spec_schema() -> Schema:
+    """The JSON Schema of a spec, for every model and estimator that is installed."""
     definitions = _Definitions()
     definitions.add("spec", Spec, Spec)
     spec = definitions.pop("spec")

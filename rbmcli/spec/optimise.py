@@ -122,6 +122,7 @@ class NothingStable(Unstable):
 
 
 def load_problem(source: Source, overrides: Sequence[Override] = ()) -> Problem:
+    """Reads and validates a spec that has an `optimise` key."""
     with collecting_notes() as notes:
         reader, document = open_spec(source, overrides)
         with reader.locating(document):

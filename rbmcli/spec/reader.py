@@ -42,12 +42,14 @@ class Reader:
 
     @contextlib.contextmanager
     def locating(self, document: Any) -> Iterator[None]:
+        """Gives any `SpecError` the file and line where its key stands in `document`."""
         try:
             yield
         except SpecError as error:
             raise locate(error, document, self.source) from None
 
     def apply(self, document: LocatedDict, overrides: Iterable[Override]) -> LocatedDict:
+        """The document with the overrides made, in order. The original is unchanged."""
         for override in overrides:
             # A file that is about to be replaced need not exist.
             reaches_inside = override.path.count(".") > 1 and override.path.startswith("model.")

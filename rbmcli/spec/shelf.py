@@ -39,6 +39,7 @@ class Shelf:
         self._arrays: dict[tuple[bytes, bool], pickle.PickleBuffer] = {}
 
     def put(self, value: T) -> Shelved[T]:
+        """Packs the value away, and returns the means to get it back."""
         self.recent.append(value)
         arrays: list[pickle.PickleBuffer] = []
 

@@ -146,4 +146,5 @@ def count(axes: list[Axis], estimator: str | None) -> int:
 
 
 def points(axes: list[Axis], estimator: str | None) -> Iterator[tuple[Override, ...]]:
+    """Every combination of the axes over this estimator's options, or for None of the other axes."""
     return itertools.product(*(axis for axis in axes if owner(axis) == estimator))

@@ -40,6 +40,7 @@ class Goal:
 
     @cached_property
     def relative(self) -> Array:
+        """Which measures' tolerances are shares of their estimates."""
         return np.array([tolerance.relative for tolerance in self.tolerances])
 
     def allowed(self, estimates: Array) -> Array:
@@ -87,6 +88,7 @@ class Task:
 
     @property
     def design(self) -> Design | None:
+        """How scenarios, derivatives or statistics are read from shared samples, or None for plain means."""
         return None if self.shelved_design is None else self.shelved_design.get()
 
     @property
@@ -133,6 +135,7 @@ class Task:
         return f"{self.estimator_name} ({swept})" if swept else self.estimator_name
 
     def estimator(self) -> Estimator[Any, Any]:
+        """A new one. With a design, it is a study that drives the named estimator."""
         question = self.question
         if design := self.design:
             return Study(question.model, question.time, question.measures, design)
@@ -147,10 +150,12 @@ class Task:
         return "t" + digest(self.question.digest, method, seed)[:15]
 
     def locate(self, error: SpecError) -> SpecError:
+        """The error, with the file and line of its key."""
         return locate(error, self.document, self.source)
 
 
 def digest(*content: Any) -> str:
+    """A hash of the content that is the same in every process."""
     return hashlib.sha256(json.dumps(content, default=_plain, sort_keys=True).encode()).hexdigest()
 
 

@@ -80,6 +80,7 @@ def blend(variances: Array, totals: Array, dim: int) -> Array:
 
 
 def profile_rows(names: list[str], profile: Array, steps: int) -> list[dict[str, Any]]:
+    """The rows of `profile.csv`."""
     return [
         {"measure": name, "steps_back": int(depth), "variance": float(variance)}
         for name, row in zip(names, profile, strict=False)

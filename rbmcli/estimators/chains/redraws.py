@@ -45,6 +45,7 @@ def _harmonic(count: int) -> float:
 
 
 def iteration_cost(depths: Array, chances: Array) -> float:
+    """The expected number of steps that one iteration redraws."""
     return float(chances @ np.diff(depths))
 
 
@@ -66,5 +67,6 @@ def nested_periods(chances: Array) -> Array:
 
 
 def merge_equal_stages(depths: Array, chances: Array) -> tuple[Array, Array]:
+    """The depths and chances, with neighbouring stages of one chance joined."""
     starts = np.append(True, chances[1:] < chances[:-1] * (1 - 1e-9))
     return depths[np.append(starts, True)], chances[starts]

@@ -49,6 +49,7 @@ class DimensionReduction(AtStep[ReductionOptions]):
         """
 
     def attainable(self, chances: Array) -> Array:
+        """The nearest chances of redrawing that the method's schedule can follow."""
         return chances
 
     def pilot(self, evidence: Evidence) -> list[Request]:

@@ -20,6 +20,7 @@ def advance(
     points: Array | None,
     trace: Array | None,
 ) -> None:
+    """The chain's `Advance`, once its three parameters are bound."""
     shocks = new_tile(steps, len(keys))
     for done in range(0, steps, len(shocks)):
         count = min(len(shocks), steps - done)

@@ -135,6 +135,7 @@ for _method in _METHODS.values():
 
 @register_jitable
 def compiled_rng(points: Array | None) -> Any:
+    """An `Rng` for compiled code, which draws from the quasi-random `points` if there are any."""
     rng = structref.new(_RNG)
     if points is None:
         rng.points, rng.slots = np.empty((0, 0, 0)), 0

@@ -15,6 +15,8 @@ from rbmcli.kernels.random.noise import record
 
 
 def driver(step: Callable[..., Any], scalar: bool, new_rng: Callable[..., Any]) -> Callable[..., bool]:
+    """A loop that takes every lane through the user's `step`, and runs compiled or as plain Python."""
+
     def advance(
         arguments: tuple[Any, ...],
         where: Array,

@@ -78,6 +78,7 @@ def central_quantile(u: float) -> float:
 
 @kernel(forceinline=True, fastmath=_FUSED)
 def tail_quantile(u: float) -> float:
+    """The standard normal's quantile, for a `u` farther than `CENTRE_WIDTH` from 1/2."""
     depth = math.sqrt(-log(min(u, 1 - u)))
     if depth <= 5:
         top, bottom = _polynomial(_TAIL[0], depth - 1.6), _polynomial(_TAIL[1], depth - 1.6)

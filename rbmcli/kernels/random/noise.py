@@ -22,6 +22,7 @@ _EXPONENT_OF_ONE = np.uint64(0x3FF << 52)
 
 @kernel(forceinline=True)
 def mix(word: np.uint64) -> np.uint64:
+    """SplitMix64's finaliser: each bit of the result depends on every bit of the word."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
@@ -41,6 +42,7 @@ def key_at(key: np.uint64, step: int) -> np.uint64:
 
 @kernel(forceinline=True)
 def keyed_uniform(key: np.uint64, step: int, slot: int) -> float:
+    """The uniform that a path's key, a step and a slot within that step address."""
     return _unit(mix(key_at(key, step + 1) + np.uint64(slot) * _SLOT_STRIDE))
 
 

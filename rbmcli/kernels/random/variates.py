@@ -55,6 +55,7 @@ def to_normals(values: Array) -> None:
 
 @kernel
 def to_exponentials(values: Array, mean: float) -> None:
+    """Turns uniforms into exponentials, in place."""
     for index in range(len(values)):
         values[index] = -mean * log(1 - values[index])
 
@@ -164,6 +165,7 @@ def gamma(shape: float, u: float) -> float:
 
 @kernel
 def poisson(mean: float, u: float) -> int:
+    """The Poisson draw that the uniform `u` stands for."""
     if mean >= _INVERTED_MEAN:
         return _large_poisson(mean, u)
     count, mass = 0, math.exp(-mean)

@@ -82,6 +82,7 @@ class QueueModel(ScalarChainModel):
 
     @property
     def loads(self) -> list[float]:
+        """For each server, its mean service time over the mean time between arrivals."""
         return [service.expectation / self.interarrival.expectation for service in self.services]
 
     @property

@@ -36,6 +36,7 @@ class Rate:
 
     @property
     def constant(self) -> float | None:
+        """The rate, or None if it changes with time."""
         return constant_value(self.formula)
 
     def at(self, times: Array) -> Array:

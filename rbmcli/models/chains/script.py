@@ -87,6 +87,7 @@ class Script:
 
     @property
     def step_line(self) -> int | None:
+        """Where `step` is defined, or None if the file imports it."""
         code = self.step.__code__
         return code.co_firstlineno if code.co_filename == FILENAME else None
 

@@ -91,6 +91,7 @@ class ScriptChain:
 
     @functools.cached_property
     def compile_failure(self) -> str | None:
+        """A warning that says why numba cannot compile the step, or None if it can."""
         driver = compiled_driver(self.script, self.scalar)
         try:
             with warnings.catch_warnings(action="ignore"):

@@ -37,6 +37,7 @@ class Tail:
 
     @property
     def heavy(self) -> bool:
+        """Whether it falls more slowly than any exponential."""
         return self.rate == 0 or self.index < math.inf
 
     def moments_end(self, formula: Node) -> float:

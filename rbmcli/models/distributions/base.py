@@ -49,10 +49,12 @@ class Distribution(Options):
 
     @property
     def lowest(self) -> float:
+        """The shortest time that it can give."""
         return 0.0
 
     @property
     def highest(self) -> float:
+        """The longest time that it can give, which may be infinite."""
         return math.inf
 
     @property

@@ -44,6 +44,7 @@ class Process:
 
     @cached_property
     def bounded(self) -> Array:
+        """Which coordinates have an upper limit."""
         return np.isfinite(self.limits)
 
     def upstream_of(self, coordinates: Array | list[int]) -> Array:
@@ -80,6 +81,7 @@ class Process:
 
     @cached_property
     def inverse_reflection(self) -> Array:
+        """Inverted in each coordinate's own units, and with no entry left below 0 by rounding."""
         ratios = self.units[:, None] / self.units
         return np.maximum(np.linalg.inv(self.reflection / ratios), 0.0) * ratios
 
@@ -140,6 +142,7 @@ class Process:
 
     @cached_property
     def typical_states(self) -> Array:
+        """Each coordinate's typical size away from the wall that it stays near."""
         return np.where(self.full, self.limits - self.typical_sizes, self.typical_sizes)
 
     @cached_property
