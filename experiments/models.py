@@ -67,3 +67,14 @@ def random_network(dim: int, seed: int, loads: tuple[float, float], jackson: boo
         for i in range(dim)
     ]
     return {"kind": "network", "stations": stations}
+
+
+def product_form_line(spare: Sequence[float]) -> Spec:
+    """Stations in series with these spare capacities. Each is exponential, with 1 / spare as its mean."""
+    reflection = np.eye(len(spare)) - np.eye(len(spare), k=-1)
+    drift, covariance = -reflection @ np.array(spare, dtype=float), reflection + reflection.T
+    return {"kind": "rbm", "drift": drift, "covariance": covariance, "reflection": reflection}
+
+
+def product_form_means(model: Spec) -> np.ndarray:
+    return np.diag(model["covariance"]) / (-2 * np.linalg.solve(model["reflection"], model["drift"]))

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from experiments import models
 from experiments.coverage.harness import Case
 from rbmcli.spec.experiment import load
@@ -29,13 +27,9 @@ def _steady_truth(model: Any, measure: str) -> Any:
     return question.model.truths(question.measures, question.time)[0]
 
 
-def _product_form_means(model: Any) -> Any:
-    return np.diag(model["covariance"]) / (-2 * np.linalg.solve(model["reflection"], model["drift"]))
-
-
 def _product_form(dim: int, seed: int) -> Case:
     model = models.random_product_form(dim, seed)
-    first, *_, last = _product_form_means(model)
+    first, *_, last = models.product_form_means(model)
     tails = {"tail": f"y1 > {3 * first}", "body": f"y{dim} > {last / 10}"}
     return _case(f"random product form {seed}, d = {dim}", model, ["y", "y1 * y2", "max(y)", tails], "4%")
 
@@ -44,7 +38,7 @@ _LOPSIDED = models.random_product_form(3, 4)
 
 CASES = [
     _case("one dimension", _ONE, ["y", "y^2", "y > 0.02", "y > 2"]),
-    _case("one dimension, rare tail", _ONE, ["y > 4.5"], "30%"),
+    _case("one dimension, rare tail", _ONE, ["y > 4.5"], "30%", estimators="ergodic"),
     _case("symmetric, d = 10", {"kind": "symmetric", "dim": 10}, ["y", "max(y)", "min(y)", "y1 > 1"]),
     _case("symmetric, d = 10, one mean", {"kind": "symmetric", "dim": 10}, ["y1"], "1%"),
     _case("symmetric, d = 200", {"kind": "symmetric", "dim": 200}, ["y"], 0.02),
@@ -69,7 +63,7 @@ CASES = [
     _product_form(4, 2),
     _product_form(8, 3),
     _case("one dimension at a time", _ONE, ["y", "y > 1"], time=1),
-    _case("one dimension at a time, rare tail", _ONE, ["y > 2.5"], "30%", time=1),
+    _case("one dimension at a time, rare tail", _ONE, ["y > 2.5"], "30%", time=1, estimators="adaptive-mlmc"),
     _case("correlated at a time", _CORRELATED, ["y", "y1 > 1", "y2 > 3"], time=2),
     _case("tandem at a time", models.HARRISON_TANDEM, ["y1", "y1 > 0.5"], time=1),
     _long_after("Harrison's tandem at a late time", models.HARRISON_TANDEM, [0.5, 0.75], "2%"),
@@ -79,7 +73,7 @@ CASES = [
         {"y1 + y2 < 0.2": _steady_truth(models.HARRISON_TANDEM, "y1 + y2 < 0.2")},
     ),
     _long_after("r = 0.2, rho = 0.5 at a late time", models.CORNERED, [1 / 3] * 5, "5%"),
-    _long_after("random product form at a late time", _LOPSIDED, _product_form_means(_LOPSIDED), "4%"),
+    _long_after("random product form at a late time", _LOPSIDED, models.product_form_means(_LOPSIDED), "4%"),
     _case("M/G/1", models.line([0.7], service_scv=4), ["wait"]),
     _case(
         "random Jackson network", models.random_network(5, 1, (0.4, 0.85)), ["wait", "total_sojourn"], "4%"

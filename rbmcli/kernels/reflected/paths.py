@@ -75,6 +75,11 @@ class ReflectedPaths:
         paths[:] = self._paths[:, :1]
         self._paths = paths
 
+    def copy_paths(self, sources: Array, targets: Array) -> None:
+        """Gives some paths the present states of others."""
+        lanes = self._paths.transpose(0, 3, 1, 2)
+        lanes[np.divmod(targets, LANES)] = lanes[np.divmod(sources, LANES)]
+
     def states(self) -> Array:
         """Shape (chains, dim, count)."""
         return self.unpack(self._paths[None])[:, :, 0] + self._offset[:, None]

@@ -12,8 +12,10 @@ from rbmcli.errors import listed
 from rbmcli.formula.measures import Measures
 from rbmcli.formula.tree import Variable
 from rbmcli.models.base import STEADY, Description, Model
+from rbmcli.models.excursions import rare_climbs
 from rbmcli.models.outskirts import RareValues, curved_rows
 from rbmcli.models.reflected.checks import check_stable, overloaded
+from rbmcli.models.reflected.climbs import climbs
 from rbmcli.models.reflected.closed_forms import closed_forms
 from rbmcli.models.reflected.process import Process
 from rbmcli.models.reflected.tails import moments_end, outskirts
@@ -38,6 +40,10 @@ class ReflectedModel(Model):
 
     def default_estimators(self, time: float) -> list[str]:
         return ["ergodic" if time == STEADY else "adaptive-mlmc"]
+
+    def estimators_for(self, measures: Measures, time: float) -> list[str]:
+        found = climbs(self.buffered_process(), time, measures) if measures.probabilities.any() else {}
+        return ["splitting"] * bool(rare_climbs(found)) + self.default_estimators(time)
 
     def check_time(self, time: float) -> None:
         if time == STEADY:

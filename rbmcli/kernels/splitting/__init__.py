@@ -1,0 +1,1 @@
+"""Ranking and resampling the walkers of weighted ensembles."""
