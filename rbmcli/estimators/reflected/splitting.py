@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class ReflectedSplitting(Splitting[ReflectedModel]):
         return (Ergodic if self.steady else AdaptiveMlmc)(self.model, self.time, measures, Options())
 
 
-class _RareLevels(RareRow[ReflectedModel], BridgeLevels[Climb]):
+class _RareLevels(RareRow[ReflectedModel], BridgeLevels[Any]):
     @cached_property
     def terrain(self) -> Terrain:
         process, event = self.process, excursion(self.measures.rows[0].formula, self.process.dim)

@@ -124,7 +124,7 @@ class _History:
         self._fruits: dict[int, Array] = {}
         fruits, gained = np.zeros((2, len(epoch.weights)))
         for index, (parents, climbing, hits, gains) in reversed(list(enumerate(lineage))):
-            fruits = np.bincount(parents, fruits, len(fruits))
+            fruits[:] = np.bincount(parents, fruits, len(fruits))
             if index in self._epochs:
                 self._fruits[index] = fruits.copy()
             fruits[hits] += gains

@@ -39,7 +39,7 @@ def test_rare_chances_agree_with_their_closed_forms(model, measures, spec):
 
 def test_a_peak_by_a_time_counts_crossings_between_steps():
     """Without drift the path is the size of a Brownian motion, which leaves by either side."""
-    rows = run({"kind": "rbm", "drift": 0}, ["highest(y) > 6"], time=1, tolerance="5%")
+    rows = run({"kind": "rbm", "drift": 0}, ["highest(y) > 6"], time=1)
     assert_agrees(rows, [2 * math.erfc(6 / math.sqrt(2))])
 
 
