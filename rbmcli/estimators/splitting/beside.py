@@ -190,7 +190,7 @@ def _side_by_side(parts: list[Estimates], rows: list[list[int]]) -> Estimates:
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         next((part.shortfall for part in parts if part.shortfall), None),
-        replace(tails_of_sum(tails), complete=np.logical_or.reduce([each.complete for each in tails])),
+        replace(tails_of_sum(tails), complete=np.array([each.complete for each in tails]).sum(axis=0) > 0),
         parts[0].looks or parts[0].samples,
         {own[row]: doubt for part, own in pairs for row, doubt in part.doubts.items()},
         signed,
