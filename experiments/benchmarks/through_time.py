@@ -19,7 +19,8 @@ _DAY = Path(__file__).parents[2] / "configs" / "call_centre_day.yaml"
 _CURVES = {
     "tandem, y": (models.HARRISON_TANDEM, "y"),
     "tandem, highest(y2)": (models.HARRISON_TANDEM, "highest(y2)"),
-    "symmetric, d = 10, y": ({"kind": "symmetric", "dim": 10}, "y"),
+    "symmetric, d = 10, y1": ({"kind": "symmetric", "dim": 10}, "y1"),
+    "a mean-reverting diffusion": ({"kind": "sde", "drift": "1 - y", "volatility": 1, "start": 1}, "y^2"),
     "three stations in line, number": (models.line([0.8, 0.9, 0.7]), "number(s1)"),
 }
 

@@ -91,4 +91,4 @@ def overflows(rng: np.random.Generator) -> Case:
     return Case(f"{servers} servers, room for {room}", spec, truths)
 
 
-GENERATORS = [rush_hours, cycles]
+GENERATORS = [rush_hours, cycles, overflows]

@@ -17,6 +17,8 @@ KEPT_EXTREMES = 33
 _EXTREMES_PER_BATCH, _FEWEST_EXTREMES = 2048, 4
 # A large batch is first cut to the extremes of this many blocks, which is far quicker than selecting.
 _BLOCKS = 1024
+# Many quantities are summarised a few at a time, so that each pass over them finds them in the cache.
+_CACHED_VALUES = 2**16
 _KEEPING = ContextVar("keeping samples", default=False)
 
 
@@ -48,9 +50,13 @@ class Moments:
     @classmethod
     def of(cls, values: Array) -> Moments:
         """Independent samples run along the last axis."""
-        mean, centred = _centre(values)
-        squares = np.einsum("...n,...n->...", centred, centred)
-        return cls(values.shape[-1], mean, squares, _extremes(values), values if _KEEPING.get() else None)
+        kept, rows = _kept_extremes(values), max(_CACHED_VALUES // values.shape[-1], 1)
+        if values.ndim == 2 and len(values) > rows:
+            blocks = [_summarise(values[first : first + rows], kept) for first in range(0, len(values), rows)]
+            mean, squares, extremes = map(np.concatenate, zip(*blocks, strict=True))
+        else:
+            mean, squares, extremes = _summarise(values, kept)
+        return cls(values.shape[-1], mean, squares, extremes, values if _KEEPING.get() else None)
 
     def merge(self, other: Moments) -> Moments:
         """Those of both sets of samples together, by Chan's update of centred sums."""
@@ -101,7 +107,7 @@ class CoMoments(Moments):
             values.shape[-1],
             mean,
             np.einsum("...in,...jn->...ij", centred, centred),
-            _extremes(values[..., 0, :]),
+            _extremes(values[..., 0, :], _kept_extremes(values[..., 0, :])),
             values if _KEEPING.get() else None,
         )
 
@@ -110,14 +116,22 @@ class CoMoments(Moments):
         return gap[..., :, None] * gap[..., None, :]
 
 
-def _extremes(values: Array) -> Array:
-    count, quantities = values.shape[-1], max(values.size // values.shape[-1], 1)
-    lows = highs = values
+def _summarise(values: Array, kept: int) -> tuple[Array, Array, Array]:
+    mean, centred = _centre(values)
+    return mean, np.einsum("...n,...n->...", centred, centred), _extremes(values, kept)
+
+
+def _kept_extremes(values: Array) -> int:
+    quantities = max(values.size // values.shape[-1], 1)
+    return min(max(_EXTREMES_PER_BATCH // quantities, _FEWEST_EXTREMES), KEPT_EXTREMES)
+
+
+def _extremes(values: Array, kept: int) -> Array:
+    count, lows, highs = values.shape[-1], values, values
     if count >= 2 * _BLOCKS:
         whole = count - count % _BLOCKS
         blocks, rest = values[..., :whole].reshape(*values.shape[:-1], -1, _BLOCKS), values[..., whole:]
         lows, highs = (np.concatenate([ends, rest], -1) for ends in (blocks.min(-2), blocks.max(-2)))
-    kept = min(max(_EXTREMES_PER_BATCH // quantities, _FEWEST_EXTREMES), KEPT_EXTREMES)
     return _largest(np.stack([-1.0 * lows, highs], axis=-2), kept)
 
 

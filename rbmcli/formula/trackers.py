@@ -107,7 +107,10 @@ class Tracking:
         rows, states = self.rows_at[index], np.asarray(states, dtype=float)
         values, known = np.empty((len(rows), states.shape[1])), lookup(self.times[index], states, tracked)
         for place, row in enumerate(rows):
-            values[place] = evaluate(self.formulas[row], known, states.ndim)
+            node = self.formulas[row]
+            values[place] = (
+                known(node.name) if isinstance(node, Variable) else evaluate(node, known, states.ndim)
+            )
         if not np.isfinite(values).all():
             place, path = np.argwhere(~np.isfinite(values))[0]
             raise self._not_finite(rows[place], values[place, path], states[:, path])

@@ -78,6 +78,7 @@ class Events(EventSimulation):
             certain=self.readout.certain,
             tables=self.tables(evidence[MAIN]),
             tails=self._tails(values),
+            scale=self._scales(value, std_error),
         )
 
     def tables(self, summary: Summary) -> dict[str, Rows]:
@@ -86,6 +87,13 @@ class Events(EventSimulation):
             means, traffic = summary.totals["spans"] / summary.samples, self.model.traffic_until(self.time)
             tables["spans"] = span_rows(means, traffic, readout.times, readout.follows_jobs)
         return tables
+
+    def _scales(self, value: Array, std_error: Array) -> Array:
+        """No share of 0 can be reached, so a span in which nothing was seen goes by its curve's peak."""
+        _, curves = np.unique([row.name for row in self.measures.rows], return_inverse=True)
+        peaks = np.zeros(len(value))
+        np.maximum.at(peaks, curves, abs(value))
+        return np.where((value == 0) & (std_error == 0), peaks[curves], abs(value))
 
     @cached_property
     def _least_events(self) -> Array:

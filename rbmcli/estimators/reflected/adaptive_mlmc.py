@@ -13,7 +13,6 @@ import numpy as np
 from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Evidence, Series
 from rbmcli.estimators.multilevel import FIRST_LEVELS, Ladder
-from rbmcli.estimators.paths.settled import settled_rows
 from rbmcli.estimators.reflected.bridging import REFINEMENT, BridgeLevels, Stage, total_steps
 from rbmcli.estimators.reflected.recorded import RecordedPaths
 from rbmcli.estimators.reflected.simulator import Simulator
@@ -22,6 +21,7 @@ from rbmcli.estimators.reflected.transient_bias import TransientBias
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.formula.measures import Measures
+from rbmcli.formula.settled import settled_values
 from rbmcli.inputs.fields import Options
 from rbmcli.models.reflected.base import ReflectedModel
 
@@ -104,7 +104,8 @@ class AdaptiveMlmc(BridgeLevels[Options]):
 
     @cached_property
     def _settled(self) -> Array:
-        return settled_rows(self._recorded.recorder.tracking, self.process.start, 0.0, self.process.limits)
+        tracking = self._recorded.recorder.tracking
+        return np.isfinite(settled_values(tracking, self.process.start, 0.0, self.process.limits))
 
     def combine(self, evidence: Evidence) -> Estimates | None:
         if (estimates := super().combine(evidence)) is None or (estimates.std_error > 0).all():

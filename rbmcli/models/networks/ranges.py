@@ -5,7 +5,12 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
+import numpy as np
+
 from rbmcli.formula import shapes
+from rbmcli.formula.measures import Measure, Measures
+from rbmcli.formula.settled import settled_values
+from rbmcli.formula.trackers import Tracking
 from rbmcli.formula.tree import TIME, Constant, Node, Variable, substitute, variables
 from rbmcli.models.base import STEADY
 from rbmcli.models.networks import schedules
@@ -130,14 +135,18 @@ class Ranges:
                 else (0, math.inf)
             )
         loses = any(k in self._sources for k in steps) or own.when_full == "lose"
+        patiences = [layout.steps[step].patience for step in steps]
+        longest_wait = max(
+            each.highest if each and own.discipline == "fifo" else math.inf for each in patiences
+        )
         highest = {
-            "wait": math.inf if queues else 0,
+            "wait": longest_wait if queues else 0,
             "queue": min(self._most_present(station), own.room) if queues else 0,
             "number": min(self._most_present(station), own.room),
             "utilisation": own.most_servers < math.inf,
             "throughput": math.inf,
             "lost": loses and self._most_present(station) > own.room,
-            "abandoned": queues and any(layout.steps[step].patience for step in steps),
+            "abandoned": queues and any(patiences),
         }
         return 0.0, float(highest[name])
 
@@ -160,6 +169,8 @@ class Ranges:
                 if empty or self._nothing_arrives(steps, variable.name == TOTAL, begin, end):
                     return idle if math.isfinite(idle := value_at(term, 0.0)) else 0.0
             ranges[variable] = self._range(variable, steps) if steps and not empty else (0.0, 0.0)
+        if shapes.follows_path(term):
+            return None if self._backlog else _settled_from_empty(term, ranges, end)
         if all(low == high for low, high in ranges.values()):
             value = shapes.constant_value(
                 substitute(term, lambda v: Constant(ranges[v][0]) if v in ranges else v)
@@ -186,3 +197,12 @@ class Ranges:
         batch = max((source.batch_mean for source in self._layout.sources), default=1.0)
         sizes = {"number": batch, "queue": batch, "throughput": batch / span, "utilisation": 1.0}
         return sizes.get(term.name, 1.0 if term.name in OUTCOMES else math.nan)
+
+
+def _settled_from_empty(term: Node, ranges: dict[Variable, tuple[float, float]], end: float) -> float | None:
+    """The value of a function of the path, if every path of a network that starts empty gives the same."""
+    names = {variable: shapes.coordinate(i) for i, variable in enumerate(ranges)}
+    row = Measure("", substitute(term, lambda variable: names.get(variable, variable)))
+    highest = np.array([high for _, high in ranges.values()])
+    (value,) = settled_values(Tracking(Measures([row], len(names)), end), np.zeros(len(names)), 0.0, highest)
+    return None if math.isnan(value) else float(value)

@@ -96,9 +96,12 @@ def _schedule(written: dict[str, Any], convert: Convert, of_rates: bool, at: Key
     for name, value in written.items():
         key, text = (*at, name), f"{name}:00" if re.fullmatch(r"\d+:\d\d", str(name)) else str(name)
         time = convert(plain_scalar(text), DURATION, key)
-        if (label := f"{time:.15g}" if read_quantity(text) and time != text else name) in schedule:
+        label = f"{time:.15g}" if read_quantity(text) and time != text else name
+        place, earlier = getattr(written, "places", {}).get(name), schedule.places.get(label)
+        # An override may name in bare numbers a time that a table wrote with its unit.
+        if label in schedule and not (place and earlier and place.source != earlier.source):
             raise SpecError(f"the time {excerpt(name)} is repeated", "Keep one", key)
         schedule[label] = convert(value, RATE, key) if of_rates else value
-        if place := getattr(written, "places", {}).get(name):
+        if place:
             schedule.places[label] = place
     return schedule

@@ -101,3 +101,31 @@ def test_closed_and_quiet_hours_do_not_hold_up_a_run():
     assert set(rows["status"]) == {"ok"}
     assert rows["ci_low"][:3].tolist() == rows["ci_high"][:3].tolist() == [0, 0, 1]
     assert rows["estimate"][4] == 0 < rows["ci_high"][4]
+
+
+def test_a_shop_that_has_emptied_meets_a_relative_tolerance():
+    keys = {"arrival_rate": {0: 3, 2: 0}, "service": 0.5, "patience": {"dist": "deterministic", "value": 1}}
+    rows = run(keys, [2, 60], ["number", "wait > 1"], samples=None, tolerance="5%", max_seconds=20)
+    assert set(rows["status"]) == {"ok"}
+    assert rows["estimate"][2] == 0 < rows["ci_high"][2] < 0.05 * rows["estimate"][0]
+    assert rows["ci_high"][1] == 0
+
+
+def test_functions_of_the_path_that_cannot_vary_are_known():
+    measures = ["lowest(number)", "highest(number) > 3", "first(number > 0)"]
+    keys = {"arrival_rate": {0: 0, 2: 1}, "service": 1, "capacity": 3}
+    rows = run(keys, [2, 4], measures, samples=None, max_seconds=20)
+    assert set(rows["status"]) == {"ok"}
+    assert rows["ci_low"][:5].tolist() == rows["ci_high"][:5].tolist() == [0, 0, 2, 0, 0]
+    assert_agrees(rows[5:], 3 - math.exp(-2))
+
+
+def test_a_scenario_changes_one_row_of_a_table_that_has_units(write):
+    write("rates.csv", "hour,calls per hour\n0,60\n1,60\n")
+    spec = """
+        unit: minutes
+        model: {kind: network, stations: [{name: a, arrival_rate: rates.csv, servers: unlimited, service: 1}]}
+        scenarios: {now: {}, busy: {model.stations.a.arrival_rate.60: 3}}
+    """
+    result = rbmcli.simulate(write("day.yaml", spec), time=100, measures="number", samples=500, seed=1)
+    assert_agrees(result.estimates, [1, 3])

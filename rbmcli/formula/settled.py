@@ -16,8 +16,8 @@ from rbmcli.formula.tree import TIME, Node
 _SAME = 1e-12
 
 
-def settled_rows(tracking: Tracking, start: Array, lower: Array | float, upper: Array | float) -> Array:
-    """A mask of the rows that have one value on every path between the walls."""
+def settled_values(tracking: Tracking, start: Array, lower: Array | float, upper: Array | float) -> Array:
+    """The value of each row that is the same on every path between the walls, and NaN for the others."""
     dim, end = len(start), tracking.times[-1]
     walls = np.array([np.broadcast_to(side, dim) for side in (lower, upper)], dtype=float)
     sides = {TIME: np.array([0.0, end])} | {coordinate(i): walls[:, i] for i in range(dim)}
@@ -39,4 +39,5 @@ def settled_rows(tracking: Tracking, start: Array, lower: Array | float, upper: 
             }[tracker.function]
         )
     least, most = np.array(bounds(tracking.formulas)).T
-    return np.isfinite(least) & np.isclose(least, most, rtol=_SAME, atol=0)
+    settled = np.isfinite(least) & np.isclose(least, most, rtol=_SAME, atol=0)
+    return np.where(settled, [float(f"{value:.12g}") for value in least], np.nan)
