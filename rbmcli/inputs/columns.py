@@ -58,6 +58,11 @@ def named_column(rows: list[Row], heading: str, delimiter: str) -> tuple[Row, in
         raise SpecError(f"there is no column {excerpt(heading)}", remedy, place=above.place)
     top, (column, *others) = found
     header = rows[top]
+    # Only a year, or the 0, 1, 2... that pandas writes, can be told from a value that happens to match.
+    numbered = top == 0 and (counts_up([cell for cell in header.cells if cell]) and "0" in header.cells)
+    if is_quantity(heading) and not (numbered or re.fullmatch(r"(19|20)\d\d", heading)):
+        problem = f"{excerpt(heading)} is a number, and `column` takes a heading"
+        raise SpecError(problem, "Head the column with a word, and give that")
     body = [row for row in rows[top + 1 :] if row.cells != header.cells or has_quantity([row])]
     if others:
         raise SpecError(f"several columns go by {excerpt(heading)}", "Rename all but one", place=header.place)

@@ -22,6 +22,7 @@ from rbmcli.inputs.timed_cells import is_quantity, parts_of
 from rbmcli.inputs.units import DURATION, Unit, read_quantity
 
 _SUMMARY = re.compile(r"(grand)?(totals?|sum)|average|avg|mean|median|sd|std|stdev|count|n|min|max")
+_WEIGHTS = re.compile(r"count|freq(uency)?|weight|prob(ability)?|share")
 # With fewer values than this, the last could be the sum of the others by chance.
 _FEWEST_TO_TOTAL = 8
 
@@ -61,9 +62,22 @@ def _parse(content: bytes, path: Path, heading: str | None) -> tuple[Observation
                 raise SpecError(
                     "this row has more cells than there are headings", "Check its separators", place=row.place
                 )
+        _check_neighbours(header, column)
         if unit := heading_unit(title := header.at(column), DURATION, header.place):
             note(f"{header.place}: reading {excerpt(title)} {unit.in_words}.")
         return _observations(body, column, title, unit, delimiter), notes
+
+
+def _check_neighbours(header: Row, column: int) -> None:
+    """Other columns are left out, unless they say what the times mean."""
+    for title in (cell for index, cell in enumerate(header.cells) if index != column):
+        if bare(title) in ("unit", "units"):
+            remedy = "Put each unit in its cell or heading, like 5 min or Time (min), or rename the column"
+        elif _WEIGHTS.fullmatch(bare(title)) and len(header.cells) == 2:
+            remedy = "List each time as often as it was seen, or rename the column"
+        else:
+            continue
+        raise SpecError(f"the column {excerpt(title)} would be ignored", remedy, place=header.place)
 
 
 def _observations(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -36,14 +35,13 @@ def series_rows(
 def _evenness(lines: list[list[str]]) -> float:
     """How many lines a delimiter cuts into equally many cells, with a value among them.
 
-    One that cuts a unit from its number is wrong.
+    A line counts half if a unit is cut from its number.
     """
     lines = [line for line in lines if line and not is_comment(line[0])]
-    valued = [line for line in lines if any(map(is_quantity, line)) and not any(map(read_unit, line[1:]))]
-    if not valued:
-        return 0
-    width, count = Counter(map(len, valued)).most_common(1)[0]
-    return count + (width > 1) / 2
+    widths: dict[int, float] = {}
+    for line in (line for line in lines if any(map(is_quantity, line))):
+        widths[len(line)] = widths.get(len(line), 0) + (0.5 if any(map(read_unit, line[1:])) else 1)
+    return max((count + (width > 1) / 4 for width, count in widths.items()), default=0)
 
 
 def has_quantity(rows: Sequence[Row]) -> bool:
@@ -60,7 +58,9 @@ def data_rows(rows: Sequence[Row], is_data: Callable[[Row], bool]) -> list[Row]:
     if last is None:
         return body
     for index, row in enumerate(body[last + 1 :], last + 1):
-        if is_sentence(row.cells[:1]) or not (touches(body[index - 1], row) or has_quantity([row])):
+        apart, valued = not touches(body[index - 1], row), has_quantity([row])
+        signs = [is_sentence(row.cells[:1]), apart, not valued]
+        if is_marked(row.cells) or sum(signs) > 1:
             say_skipped(body[index:], "a note")
             return body[:index]
     return body

@@ -27,7 +27,7 @@ routine,triage,0.1,2,6,
 routine,010,,,,"triangular(2, 3, 7)"
 """
 FRAME = pd.read_csv(io.StringIO(CLEAN))
-TIMES = FRAME.assign(service_mean=FRAME.service.fillna(FRAME.service_mean)).drop(columns="service")
+TIMES = FRAME.assign(service_mean=[3, 20, 6, "triangular(2, 3, 7)"]).drop(columns="service")
 FORMS = {
     "clean": CLEAN,
     "usual names": FRAME.set_axis(["Job type", "Node", "lambda", "Prio", "Mean time", "service"], axis=1),

@@ -79,6 +79,9 @@ def test_a_gap_is_pointed_out_each_time_the_file_is_read(read):
     [
         (NAMED["clean"], None, "Add `column`, with one of: id, took, by"),
         (NAMED["clean"], "tok", "Write 'took'"),
+        ("a,b\n1,2\n3,4\n", "2", "`column` takes a heading"),
+        ("took,count\n1,50\n2,3\n", "took", "List each time as often as it was seen"),
+        ("took,unit\n5,min\n30,s\n", "took", "Put each unit in its cell"),
         ("took,took\n1,2\n", "took", "several columns go by"),
         ("2,5\n4,5\n", None, "several columns"),
         ("took\n1\nbroken\n2\n", None, "line 3: 'broken'"),

@@ -90,7 +90,10 @@ def test_a_column_that_may_hold_counts_is_pointed_out(tmp_path, caplog):
         ("time,Monday,Tuesday\n0,4,5\n", "it is not clear which columns"),
         ("time,agents\n0,4\n", "it is not clear which columns"),
         ("time,interarrival\n0,4\n", "is not the arrival_rate"),
-        ("time,Gap (min)\n0,4\n", "is in minutes"),
+        ("time,Spacing (min)\n0,4\n", "is in minutes"),
+        ("time,mean gap\n0,4\n", "holds gaps"),
+        ("time,rate\n0000,4\n0830,5\n", "'0000' is not a time"),
+        ("time,rate\n0,4\nafter the lunch break,5\n", "line 3"),
         ("from,to,rate\n0,60,4\n90,120,5\n", "the one before ends at 60"),
     ],
 )

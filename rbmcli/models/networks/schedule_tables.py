@@ -21,7 +21,7 @@ from rbmcli.inputs.timed_cells import cell_value, digits_of, is_quantity
 from rbmcli.inputs.units import DURATION, RATE, Unit, read_quantity, read_unit, with_unit
 from rbmcli.models.networks.headings import SCHEDULES, STATIONS
 
-_SPAN = re.compile(r"(\d[\d.,:]*(?: ?[a-z]+)??) ?(?:[-\u2013\u2014]|to) ?(\d.*)", re.IGNORECASE)
+_SPAN = re.compile(r"(?!\d+-\d+-)(\d[\d.,:]*(?: ?[a-z]+)??) ?(?:[-\u2013\u2014]|to) ?(\d.*)", re.IGNORECASE)
 _TWELVE_HOURS = re.compile(r"(1[0-2]|0?[1-9])((?::[0-5]\d){0,2}) ?([ap])\.?m\.?", re.IGNORECASE)
 _COUNTED = frozenset(["calls", "arrivals", "volume", "count", "patients", "customers", "orders", "jobs"])
 
@@ -125,6 +125,10 @@ def _roles(header: Row, body: list[Row], key: str) -> dict[str, int]:
         raise SpecError(
             f"the column {excerpt(title)} is not the {key}", f"Give a column '{key}'", place=header.place
         )
+    if {"gap", "between", "interarrival"}.intersection(words(title)):
+        raise SpecError(
+            f"the column {excerpt(title)} holds gaps", "Give their inverse, the rate", place=header.place
+        )
     _check_words(header, body, [index for index in range(width) if index not in used])
     return {role: index for role, index in roles.items() if role in ("time", "until", key)}
 
@@ -162,7 +166,8 @@ def _span(row: Row, roles: dict[str, int], unit: Unit | None) -> tuple[str, str 
 def _time(cell: str, unit: Unit | None, place: Place) -> str:
     if match := _TWELVE_HOURS.fullmatch(cell):
         return f"{int(match[1]) % 12 + 12 * (match[3].lower() == 'p')}{match[2] or ':00'}"
-    if is_number(cell) and not cell.endswith("%"):
+    # 0830 could be half past eight.
+    if is_number(cell) and not re.fullmatch(r".*%|0\d{3}", cell):
         size = number(cell, place, "time")
         return str(with_unit(size, unit)) if unit else f"{size:.15g}"
     if (
