@@ -16,7 +16,7 @@ import rbmcli
 
 PRICE = 0.104505836
 CONFIDENCE = 0.99
-SEEDS_BY_TOLERANCE = {1e-3: 200, 3e-4: 60}
+SEEDS_BY_TOLERANCE = {1e-3: 100, 3e-4: 30}
 
 
 def ours(tolerance: float, seed: int) -> float:

@@ -17,11 +17,12 @@ from rbmcli.models.reflected.symmetric import Symmetric
 
 LOCAL_CAP = 1_000_000
 PAIR = Symmetric(dim=2, r=0.5, rho=0.5)
-# Model, draws, draws a second aimed at, and the uniform method's draws and cap.
+UNIFORM_CAP = 50_000
+# The model, and the number of draws by our refinement and by the paper's.
 CASES = {
-    "d = 2, r = 0.5, rho = 0.5": (PAIR, 5000, 200, 60, 50_000),
-    "d = 10, beta = 0.8": (Symmetric(dim=10, beta=0.8), 100, 2, 5, 50_000),
-    "d = 10, r = 0.5/9, rho = 0.5": (Symmetric(dim=10, r=0.5 / 9, rho=0.5), 60, 2, 5, 50_000),
+    "d = 2, r = 0.5, rho = 0.5": (PAIR, 2000, 20),
+    "d = 10, beta = 0.8": (Symmetric(dim=10, beta=0.8), 50, 2),
+    "d = 10, r = 0.5/9, rho = 0.5": (Symmetric(dim=10, r=0.5 / 9, rho=0.5), 20, 2),
 }
 
 
@@ -54,12 +55,12 @@ def measure(model: Symmetric, horizon: float, count: int, cap: int = LOCAL_CAP, 
 
 def main() -> None:
     measure(PAIR, 1.0, 1)
-    for name, (model, count, target, uniform_count, uniform_cap) in CASES.items():
+    for name, (model, count, uniform_count) in CASES.items():
         local = measure(model, 1.0, count)
-        uniform = measure(model, 1.0, uniform_count, uniform_cap, local=False)
-        print(f"{name}, T = 1: {local.rate / target:.1f} times the target of {target} draws/s")
-        print(f"  local   {local}\n  uniform {uniform} at {uniform_cap:,}", flush=True)
-    timings = {horizon: measure(PAIR, horizon, 1000) for horizon in (1.0, 10.0, 100.0, 1000.0)}
+        uniform = measure(model, 1.0, uniform_count, UNIFORM_CAP, local=False)
+        print(f"{name}, T = 1")
+        print(f"  local   {local}\n  uniform {uniform} at {UNIFORM_CAP:,}", flush=True)
+    timings = {horizon: measure(PAIR, horizon, 500) for horizon in (1.0, 10.0, 100.0, 1000.0)}
     ratios = (f"{timings[1.0].rate / timing.rate:.2f} at T = {t:g}" for t, timing in timings.items())
     print(f"d = 2, time per draw relative to T = 1: {', '.join(ratios)}")
 

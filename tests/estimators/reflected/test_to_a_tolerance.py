@@ -83,7 +83,7 @@ def test_units_do_not_matter(time, speed, units):
 
 def test_all_200_means_cost_a_200th_of_the_papers_run():
     rows = run({"kind": "symmetric", "dim": 200}, tolerance=0.02)
-    assert rows["cost"][0] < 8.4e9 / 200
+    assert rows["cost"][0] < 8.1e9 / 200
     assert_agrees(rows)
 
 

@@ -145,10 +145,11 @@ def test_bridged_chains_and_their_trace_match_the_twin(name, radius, buffer):
     drift, dynamics = dynamics_of(covariance, reflection, -np.ones(len(covariance)))
     upper = np.where(np.arange(dynamics.dim) % 3 == 1, np.inf, buffer)[:, None]
     paths, fine, state = two_chains(dynamics, np.linspace(1, 0, dynamics.dim), upper=upper[:, 0])
-    (traces,) = paths.trace(STEP, 8, ratio=4, peaking=[1])
+    peaking = min(1, dynamics.dim - 1)
+    (traces,) = paths.trace(STEP, 8, ratio=4, peaking=[peaking])
     coarse, root, variances = fine, root_of(dynamics, STEP), STEP * np.diag(covariance)[:, None]
     expected, halfway = ([], []), upper / 2
-    halfway[1] = 2 * np.sqrt(4 * variances[1])
+    halfway[peaking] = np.minimum(halfway[peaking], 2 * np.sqrt(4 * variances[peaking]))
     for _ in range(2):
         position = lowest = highest = total = np.zeros_like(fine)
         for _ in range(4):
