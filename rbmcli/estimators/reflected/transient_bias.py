@@ -11,6 +11,7 @@ from rbmcli.estimators.reflected.thin_layers import ThinLayers
 from rbmcli.estimators.reflected.timetable import LEAST_STEPS
 from rbmcli.estimators.reflected.unseen_bias import ROUNDING, Sensitivity, unresolved
 from rbmcli.formula.measures import Measures
+from rbmcli.formula.tree import calls
 
 
 class TransientBias:
@@ -24,6 +25,10 @@ class TransientBias:
         sizes = simulator.process.local_sizes(time)
         self._sensitivity = Sensitivity(measures, sizes)
         self._layers = ThinLayers(measures, simulator.process, sizes)
+        # With no noise, all paths round their arrival at a wall to the same step's end.
+        noiseless = [simulator.process.noiseless[read].any() for read in measures.coordinates]
+        passages = np.array([bool(calls(row.formula, ("first",))) for row in measures.rows])
+        self._rounded = passages & noiseless & ~measures.probabilities
         self._errors: dict[int, Array] = {}
 
     def of(self, finest: int, values: Array) -> Array:
@@ -31,7 +36,8 @@ class TransientBias:
         if finest not in self._errors:
             self._errors[finest] = self._step_errors(finest)
         layers = self._layers.of(self._last_step / REFINEMENT**finest, values)
-        return self._sensitivity.of(self._errors[finest], values) + layers
+        rounding = self._rounded * self._longest_step / REFINEMENT**finest
+        return self._sensitivity.of(self._errors[finest], values) + layers + rounding
 
     def _step_errors(self, finest: int) -> Array:
         """In each coordinate, from others too fast for its steps, and from rounding."""

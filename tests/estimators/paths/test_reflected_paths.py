@@ -89,3 +89,9 @@ def test_drawn_paths_have_the_law_at_each_time():
 def test_other_estimators_name_the_one_that_can(estimator, time, measure):
     with pytest.raises(rbmcli.SpecError, match="Use adaptive-mlmc"):
         run(QUEUE, time, measure, estimators=estimator)
+
+
+@pytest.mark.parametrize("start", [0.7, 2])
+def test_a_fluid_with_no_noise_empties_on_time(start):
+    rows = run({**QUEUE, "covariance": [[0]], "start": start}, [1, 3], "first(y <= 0)", samples=None)
+    assert_agrees(rows, [min(start, 1), start])
