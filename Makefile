@@ -39,8 +39,9 @@ coverage: .venv/.base  ## ONLY=reflected picks one family, SEED=7 the random mod
 exactness: .venv/.base
 	$(BIN)/python -m experiments.exactness
 
-networks: .venv/.bench  ## The Brownian model beside Ciw and the QNA formulas
-	$(BIN)/python -m experiments.networks.study
+networks: .venv/.bench  ## Event simulation beside Ciw, and the Brownian approximation beside both it and QNA
+	$(BIN)/python -m experiments.networks.agreement
+	$(BIN)/python -m experiments.networks.approximations
 
 reproduce: .venv/.base  ## Every figure and table of the source papers. Run it again to resume
 	$(BIN)/python -m experiments.reproduce

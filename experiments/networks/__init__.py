@@ -1,1 +1,1 @@
-"""The Brownian model beside event simulation and the QNA formulas."""
+"""Networks beside their peers: Ciw, small Markov chains, the Brownian model and the QNA formulas."""

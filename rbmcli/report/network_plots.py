@@ -20,7 +20,7 @@ from rbmcli.report.network_layout import BOX, Page, positions
 from rbmcli.report.text import number
 from rbmcli.results.tables import Results
 
-_MOST_BOXES, _MOST_ARROWS, _MOST_BARS, _MOST_CLASSES = 24, 48, 12, 6
+_MOST_BOXES, _MOST_ARROWS, _MOST_BARS, _MOST_CLASSES = 24, 48, 20, 6
 _PAGE_WIDTH = 8.5
 _PARTS = {"wait": "waiting", "service": "in service", "held": "blocked, under repair or slowed by sharing"}
 _LEAKS = {"lost": "lost", "abandoned": "give up"}
@@ -42,8 +42,9 @@ def network_plots(results: Results, tasks: pd.DataFrame) -> Iterator[tuple[str, 
         caption += "Arrows give jobs per unit of time"
         caption += "." if len(journeys) else ", on average up to the last time."
         caption += " Only the busiest stations are named." * (len(loads) > _MOST_BOXES)
+        loads, flows = _busiest_part(loads, flows)
         caption += " The smallest flows are left out." * int((flows["kind"] == "moved").sum() > _MOST_ARROWS)
-        yield "network", caption + about, _network(*_busiest_part(loads, flows))
+        yield "network", caption + about, _network(loads, flows)
     if len(journeys) and len(journeys := _with_estimates(journeys, rows).dropna(subset="wait")):
         caption = "Where a job's time goes, over all its visits to each station."
         caption += " Jobs that leave unfinished count too." * bool(flows["kind"].isin(list(_LEAKS)).any())
@@ -59,6 +60,7 @@ def _busiest_part(loads: pd.DataFrame, flows: pd.DataFrame) -> tuple[pd.DataFram
         flows = flows.assign(
             **{end: flows[end].where(flows[end].isin([*kept.index, ""]), rest) for end in ("from", "to")}
         )
+        flows = flows[(flows["from"] != rest) | (flows["to"] != rest)]
         loads = kept.reindex([*kept.index, rest])
     return loads, flows.groupby(["kind", "from", "to"], sort=False, as_index=False)[["rate"]].sum()
 

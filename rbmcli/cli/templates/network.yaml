@@ -1,4 +1,4 @@
-# A network of single-server queues. Times are in any one unit, here minutes, and rates are per that unit.
+# A network of queues. Times are in any one unit, here minutes, and rates are per that unit.
 model:
   kind: network
   stations:                   # or the path of a .csv or .xlsx file with the same columns

@@ -76,7 +76,7 @@ class Activity:
 
     def _stations(self) -> Rows:
         traffic = self.traffic
-        working = _ratio(self.working, self.on_duty)
+        working = _ratio(self.working, self.on_duty) * np.isfinite(traffic.servers)[traffic.station]
         return rows_of(
             {
                 "station": traffic.layout.names,

@@ -1,7 +1,7 @@
-"""`python -m experiments.networks.study`: errors and times on a dozen networks, kept in results/reference.
+"""`python -m experiments.networks.approximations`: what the Brownian model saves, and what it gets wrong.
 
-Errors are against a compiled event simulation of 1e8 events. Ciw gets five runs of 40,000 services; its
-error is their root mean square and its time that of one run. Everything runs on one core.
+Errors are against `events` at a tight tolerance. Times are CPU seconds for every wait to 2%, on one core.
+The tables are kept in results/reference.
 """
 
 from __future__ import annotations
@@ -15,8 +15,9 @@ import pandas as pd
 
 import rbmcli
 from experiments import models
-from experiments.networks import peers
-from rbmcli.spec.experiment import load
+from experiments.networks.qna import qna
+from rbmcli.models.networks.brownian import BrownianLimit
+from rbmcli.models.networks.network import Network
 
 
 def rework(loads: list[float], share: float, arrival_scv: float, service_scv: float) -> dict[str, Any]:
@@ -33,10 +34,12 @@ NETWORKS = {
     "line, load 0.8, SCV 0.25": models.line([0.8] * 4, 0.25, 0.25),
     "line, load 0.9, arrivals 1, service 0.25": models.line([0.9] * 4, 1, 0.25),
     "line, load 0.9, arrivals 1, service 4": models.line([0.9] * 4, 1, 4),
+    "line, load 0.97, arrivals 1, service 0.5": models.line([0.97] * 4, 1, 0.5),
     "nine stations, arrivals 8, last at 0.9": models.line([0.6] * 8 + [0.9], 8),
     "smooth arrivals, erratic first, last at 0.95": models.line([0.7, 0.6, 0.95], 0.25, [8, 1, 0.25]),
     "rework 30%, load 0.5, service 0.25": rework([0.5] * 3, 0.3, 1, 0.25),
     "rework 30%, load 0.9, service 0.25": rework([0.9] * 3, 0.3, 1, 0.25),
+    "rework 30%, load 0.97, service 2": rework([0.97] * 3, 0.3, 1, 2),
     "rework 60%, loads 0.6 to 0.9, service 4": rework([0.6, 0.9, 0.7], 0.6, 1, 4),
     "random routes, loads 0.5 to 0.9, service 0.2 to 3": models.random_network(
         6, 1, (0.5, 0.9), jackson=False
@@ -49,39 +52,41 @@ def cpu_timed(work: Callable[[], Any]) -> tuple[Any, float]:
     return work(), time.process_time() - started
 
 
-def compare(name: str, model: dict[str, Any]) -> tuple[dict[str, Any], pd.DataFrame]:
-    spec = {"model": model, "measures": "wait", "tolerance": "2%", "seed": 1}
-    network = load(spec).tasks[0].question.model
-    traffic = network.traffic
-    runs = peers.reference(traffic, events=10**8, runs=10)
-    rows, our_seconds = cpu_timed(lambda: rbmcli.run(spec, workers=1))
-    formulas, qna_seconds = cpu_timed(lambda: peers.qna(traffic))
-    events, ciw_seconds = cpu_timed(
-        lambda: np.array([peers.by_ciw(traffic, 40_000, seed) for seed in range(5)])
-    )
-    ours, truth = rows["estimate"].to_numpy(), runs.mean(axis=0)
+def waits(model: dict[str, Any], estimator: str, tolerance: str) -> rbmcli.Result:
+    spec = {"model": model, "measures": "wait", "estimators": [estimator], "tolerance": tolerance, "seed": 1}
+    return rbmcli.simulate(spec, workers=1)
 
-    def error(waits: np.ndarray) -> Any:
+
+def compare(name: str, model: dict[str, Any]) -> tuple[dict[str, Any], pd.DataFrame]:
+    limit = BrownianLimit(stations=Network(stations=model["stations"]).stations)
+    flows, formulas = limit.traffic.offered, qna(limit)
+    _, events_seconds = cpu_timed(lambda: waits(model, "events", "2%"))
+    _, brownian_seconds = cpu_timed(lambda: waits(model, "ergodic", "2%"))
+    real, brownian = (waits(model, estimator, "1%") for estimator in ("events", "ergodic"))
+    truth, ours = (result.estimates["estimate"].to_numpy() for result in (real, brownian))
+
+    def error(found: np.ndarray) -> Any:
         """Of all the waiting that a job does on its way."""
-        return waits @ traffic.throughputs / (truth @ traffic.throughputs) - 1
+        return found @ flows / (truth @ flows) - 1
 
     totals = {
         "network": name,
-        "reference_std_error": error(runs).std(ddof=1) / np.sqrt(len(runs)),
-        "rbm_error": error(ours),
+        "brownian_error": error(ours),
         "qna_error": error(formulas),
-        "ciw_error": np.sqrt(np.mean(error(events) ** 2)),
-        "rbm_seconds": our_seconds,
-        "qna_seconds": qna_seconds,
-        "ciw_seconds": ciw_seconds / 5,
+        "brownian_seconds": brownian_seconds,
+        "events_seconds": events_seconds,
     }
-    stations = pd.DataFrame(network.tables()["stations"])[["station", "utilisation", "accuracy"]]
+    stations = brownian.tables["stations"][["station", "utilisation", "accuracy"]]
     stations.insert(0, "network", name)
-    return totals, stations.assign(wait=truth, rbm_error=ours / truth - 1, qna_error=formulas / truth - 1)
+    print(name, flush=True)
+    return totals, stations.assign(
+        wait=truth, brownian_error=ours / truth - 1, qna_error=formulas / truth - 1
+    )
 
 
 def main() -> None:
-    rbmcli.run({"model": models.HARRISON_TANDEM})
+    for estimator in ("events", "ergodic"):
+        waits(models.line([0.5, 0.5], service_scv=2), estimator, "10%")
     totals, stations = zip(*(compare(name, model) for name, model in NETWORKS.items()), strict=True)
     for name, table in (("networks", pd.DataFrame(totals)), ("network-stations", pd.concat(stations))):
         table.to_csv(f"results/reference/{name}.csv", index=False, float_format="%.4g")
