@@ -141,6 +141,15 @@ class Readout:
             if self._steady or follows:
                 self.blueprint.steps["logs_changes"][counts.steps] = 1
 
+    def tallied(self, tallies: Array) -> tuple[Array, Array]:
+        """The totals and bases as far as tallies give them, with terms in place of steps on the last axis."""
+        shape = *tallies.shape[:-1], len(self.terms)
+        totals, bases = np.zeros(shape), np.ones(shape)
+        for out, parts in ((totals, self._totals), (bases, self._bases)):
+            for part in parts:
+                out[..., part.columns] = part.of(tallies)
+        return totals, bases
+
     def run(self, plan: Timetable, keys: Array, checkpoint: Callable[[], None]) -> Readings:
         size, spans, steps = len(keys), len(plan.ends), len(self.blueprint.steps)
         rows, scale = size * (spans + 1), 10.0 ** -math.ceil(math.log10(_RESOLUTION * plan.ends[-1]))
@@ -159,10 +168,7 @@ class Readout:
                         reader.read(log)
 
         runs = replicate(self.blueprint, plan, keys, checkpoint, read)
-        totals, bases = np.zeros((size, spans, len(self.terms))), np.ones((size, spans, len(self.terms)))
-        for out, parts in ((totals, self._totals), (bases, self._bases)):
-            for part in parts:
-                out[..., part.columns] = part.of(runs.tallies)
+        totals, bases = self.tallied(runs.tallies)
         for own, logged in [(own, each.totals) for readers in (timed, stretched) for own, each in readers]:
             totals[..., own] = logged.sums().reshape(size, spans + 1, -1)[:, :-1]
         for own, _ in stretched:

@@ -23,6 +23,7 @@ _WARM_UP_SPANS, _WARM_UP_FILLS = 4, 2
 # Starting a span costs about as much as ten events at each step.
 _LEAST_VISITS = 64
 _PILOT, _PILOT_SPANS = "pilot ", 64
+PILOT_LENGTH = 2 * (_PILOT_SPANS + _WARM_UP_SPANS)
 # Neighbouring spans' means have a correlation of 0.27 when a span is right, and 0.47 when it is half that.
 _MOST_CORRELATION, _FAR_TOO_SHORT = 0.45, 0.8
 # The run from above begins with this many standard deviations of one span's arrivals, and drains longer.
@@ -72,7 +73,8 @@ class Settling:
         return period * math.ceil(length / period - 1e-9) if period else length
 
     def warm_up(self, span: float) -> float:
-        return _WARM_UP_SPANS * span + _WARM_UP_FILLS * self._scales.filling_time
+        scales = self._scales
+        return max(_WARM_UP_SPANS * span + _WARM_UP_FILLS * scales.filling_time, scales.lingering_time)
 
     def next_stage(self, evidence: Evidence) -> Series | None:
         doublings, stages = 0, _stages(evidence)
@@ -109,7 +111,7 @@ class Settling:
         peaks = np.mean([run.numbers[:, _PILOT_SPANS // 4 :].max(axis=1) for run in runs], axis=0) / span
         correlations = _correlations(np.array([self._watched(run) for run in runs]))
         if _too_slow(correlations).any():
-            self._check_growth([*series.settings["earlier"], [doublings, peaks]])
+            self._check_growth([*series.settings["earlier"], [doublings, peaks]], runs[0])
         found = {"span": np.array(span), "correlations": correlations, "peaks": peaks}
         return Summary(1, sum(run.cost for run in runs), maxima=found | {"weights": self._chain.fit(runs)})
 
@@ -117,7 +119,7 @@ class Settling:
         """Each station's number, and the sum over those that are measured together."""
         return np.vstack([run.numbers, run.numbers[self._pooled].sum(axis=0)])
 
-    def _check_growth(self, stages: list[list[Any]]) -> None:
+    def _check_growth(self, stages: list[list[Any]], run: Stretch) -> None:
         unbounded = self._scales.may_be_unstable
         if len(stages) < 3 or not unbounded.any():
             return
@@ -127,6 +129,7 @@ class Settling:
         if totals[-1] > _LONG_QUEUE and (totals[1:] > least * totals[:-1]).all():
             last = peaks[-1] * unbounded
             growing = np.flatnonzero((last > least.prod() ** 0.5 * peaks[0]) & (last > last.max() / 20))
+            self._check_loads(run, growing)
             names = listed(self._layout.names[index] for index in growing)
             raise Unstable(
                 f"the network is unstable, though no load shows it: the queue grows without limit at {names}",
@@ -134,6 +137,15 @@ class Settling:
                 "the priorities, or set `time` to a number",
                 ("model", "stations", int(last.argmax())),
             )
+
+    def _check_loads(self, run: Stretch, growing: Array) -> None:
+        """Behind a station that loses jobs, only simulation tells the flows."""
+        traffic, tallies = self._scales.traffic, run.tallies
+        kept = (tallies["offered"] - tallies["lost"] - tallies["abandoned"]).sum(axis=1)
+        try:
+            traffic.refuse_overload(kept / tallies["elapsed"].sum(axis=1) * np.isin(traffic.station, growing))
+        except Unstable as error:
+            raise error.under("model") from None
 
 
 def _too_slow(correlations: Array) -> Array:

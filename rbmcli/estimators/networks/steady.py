@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from rbmcli.errors import listed
 from rbmcli.estimators.base import Estimates, Evidence, Request, Series, Target
 from rbmcli.estimators.networks.base import EventSimulation
 from rbmcli.estimators.networks.chain import Chain
+from rbmcli.estimators.networks.line import Line, suits_a_line
 from rbmcli.estimators.networks.ratios import plain_moments
-from rbmcli.estimators.networks.settling import Settling
+from rbmcli.estimators.networks.settling import PILOT_LENGTH, Settling
 from rbmcli.estimators.sample_mean import MAIN
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
@@ -46,8 +48,15 @@ class Events(EventSimulation):
 
     @cached_property
     def _chain(self) -> Chain:
+        return self._chain_of(Line if suits_a_line(self.readout) else Chain)
+
+    def _chain_of(self, kind: type[Chain]) -> Chain:
         # The controls hold squares of the times, which must have a variance themselves.
-        return Chain(self.readout, self._scales, HeavyTails(self._scales.traffic, self.time).index > 4)
+        return kind(self.readout, self._scales, HeavyTails(self._scales.traffic, self.time).index > 4)
+
+    def share_plan(self, team: Sequence[Self]) -> None:
+        if not all(suits_a_line(each.readout) for each in team):
+            self._chain = self._chain_of(Chain)
 
     @cached_property
     def _settling(self) -> Settling:
@@ -148,8 +157,9 @@ class Events(EventSimulation):
         return [Request(self._series(evidence), math.ceil(estimates.samples * growth.max()))]
 
     def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float | None:
-        spans = _WINDOW * (samples or 2 * _FIRST_WINDOWS)
-        return None if samples is None else 2 * self._scales.visit_rate * self._settling.first_span * spans
+        """With a tolerance, the least that a run can cost."""
+        spans = _WINDOW * (samples or _FIRST_WINDOWS) + PILOT_LENGTH
+        return 2 * self._scales.visit_rate * self._settling.first_span * spans
 
     def facts(self) -> dict[str, str]:
         return {"least warm-up": f"{self._settling.warm_up(self._settling.first_span):.3g}"}

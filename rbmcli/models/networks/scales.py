@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rbmcli.arrays import Array
+from rbmcli.models.distributions import Distribution
 from rbmcli.models.networks.deadlock import blocking_links
 from rbmcli.models.networks.times import Time
 from rbmcli.models.networks.traffic import Traffic
@@ -20,12 +21,21 @@ _LEAST_GUESSED_SPARE = 0.1
 _NOTABLE_SHARE = 0.003
 # The queue of an overloaded station settles within about this many mean patiences.
 _PATIENCES = 3
+# The share of services in progress that may outlast the warm-up, and the most mean services that it may take.
+_LINGERING_SHARE, _LONGEST_LINGERING = 1e-3, 3000.0
 # Waiting for rarer shocks than this would take minutes.
 _MOST_VISITS_PER_SHOCK = 2**18
 
 
 def _scv(time: Time) -> float:
     return time.scv if math.isfinite(time.scv) else _WILD_SCV
+
+
+def _lingering(law: Distribution) -> float:
+    """In means: where Markov's inequality bounds the tail of what is left of a service in progress."""
+    time = Time(law)
+    bounds = ((time.relative_moment(k + 1) / (k + 1) / _LINGERING_SHARE) ** (1 / k) for k in (1, 2, 4))
+    return min(*bounds, _LONGEST_LINGERING)
 
 
 class Scales:
@@ -124,6 +134,12 @@ class Scales:
             filling = min(self._room[station] / excess, _PATIENCES * patience)
             longest = max(longest, filling if math.isfinite(filling) else 0.0)
         return float(longest)
+
+    @cached_property
+    def lingering_time(self) -> float:
+        """An empty start lacks the long services that would be under way. Few would last beyond this."""
+        steps = (step for step, flow in zip(self._layout.steps, self._flows, strict=True) if flow > 0)
+        return max(step.service.mean * _lingering(step.service.distribution) for step in steps)
 
     @cached_property
     def correlation_time(self) -> float:

@@ -170,21 +170,25 @@ class Traffic:
 
     def check_loads(self) -> None:
         """Raises `Unstable` if a station, or a group that shares a queue's choice, cannot keep up."""
-        loads, layout = self.loads_of(self.certain), self.layout
+        self.refuse_overload(self.certain)
+        for index in np.flatnonzero(self._choosing).tolist():
+            self._check_group(index)
+
+    def refuse_overload(self, flows: Array) -> None:
+        """Raises `Unstable` if a station cannot serve these flows."""
+        loads, layout = self.loads_of(flows), self.layout
         if (overloaded := np.flatnonzero(loads > _FULL_LOAD)).size:
             first, others = overloaded[0], listed(layout.names[index] for index in overloaded[1:])
             problem = f"overloaded, with utilisation {loads[first]:.4g}" + f" (as are: {others})" * bool(
                 others
             )
-            needed, flow = loads[first] * self.servers[first], self.by_station(self.certain)[first]
+            needed, flow = loads[first] * self.servers[first], self.by_station(flows)[first]
             servers = f"{math.floor(needed / _FULL_LOAD) + 1} servers"
             if isinstance(layout.stations[first].servers, dict):
                 servers = f"more than {needed:.4g} servers on average"
-            faster = self.by_station(self.certain * self.means)[first] / flow / loads[first]
+            faster = self.by_station(flows * self.means)[first] / flow / loads[first]
             remedy = f"It needs {servers}, or a mean service time below {faster:.4g}, or less work"
             raise layout.about_station(first, Unstable(problem, remedy))
-        for index in np.flatnonzero(self._choosing).tolist():
-            self._check_group(index)
 
     def _check_group(self, index: int) -> None:
         targets, layout = list(self.layout.steps[index].to), self.layout
