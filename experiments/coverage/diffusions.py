@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.integrate import quad
 from scipy.linalg import expm
+from scipy.stats import norm
 
+from experiments.coverage import random_diffusions
 from experiments.coverage.harness import Case
 from rbmcli.arrays import Array
 
@@ -60,7 +62,7 @@ HESTON = sde(
 SINE = truths_of(*forward_law(np.sin, np.ones_like, 2, reach=9))
 WAVY = truths_of(*forward_law(np.cos, lambda y: 1 + np.sin(y) / 2, 1, reach=8))
 
-CASES = [
+ORDINARY = [
     Case(
         "European call",
         sde("0.05 * y", "0.2 * y", 1, measures=["exp(-0.05) * pos(y - 1)"], estimators=ALL, tolerance="1%"),
@@ -81,4 +83,57 @@ CASES = [
         {"y2^2": 0.5, "cos(y2)": math.cosh(1) ** -0.5},
     ),
     Case("Heston", HESTON, {"call": heston_call(0.05, 5, 0.04, 0.25, -0.5)}),
+]
+
+PULSE = math.exp(-1) + 1000 * (math.exp(-0.665) - math.exp(-0.67))
+VOLATILE_DAYS = "(0.2 + 0.8 * (t > 0.3) * (t < 0.31)) * y"
+CALL = "exp(-0.05) * pos(y - 100)"
+
+# Drift, volatility, start, time, measure, tolerance and the right value.
+_HARD: dict[str, tuple[Any, ...]] = {
+    "a step in time": ("t < 0.3", 0.1, 0, 1, "y", "1%", 0.3),
+    "a pulse": ("-0.1 * y + 100 * (t > 3.3) * (t < 3.35)", 0.1, 1, 10, "y", "1%", PULSE),
+    "volatile days": ("0.05 * y", VOLATILE_DAYS, 100, 1, CALL, "1%", 11.3050),
+    "a smooth spike": ("1000 * exp(-((t - 0.37) / 0.001)^2)", 0.1, 0, 1, "y", "1%", math.sqrt(math.pi)),
+    "shifts": ("floor(t / 0.37) % 2", 0.1, 0, 3, "y", "1%", 1.48),
+    "weekdays": ("floor(t) % 7 < 5", 0.1, 0, 19.5, "y", "1%", 15),
+    "a barrier": ("0.05 * y * (y > 70)", "0.2 * y * (y > 70)", 100, 1, "y <= 70", 0.005, 0.056578),
+    "extinction": (0, "sqrt(pos(y))", 1, 2, "y <= 0", "3%", math.exp(-1)),
+    "time above zero": ([0, "y1 > 0"], [1, 0], 0, 1, "y2 > 0.75", 0.008, 1 / 3),
+    "births and deaths": ("1 - y", [[1, "-sqrt(abs(y))"]], 1, 10, "y^2", "3%", 2.0507),
+    "an oscillator": (["y2", "-y1"], [0, 1], [1, 0], 30, "y1^2 + y2^2", "5%", 31),
+    "Bessel": ("1 / y", 1, 1, 1, "y^2", "3%", 4),
+    "a Brownian bridge": ("-y / (1 - t)", 1, 0, 1, "highest(y)", "2%", math.sqrt(math.pi / 8)),
+    "a sloping barrier": (0, 1, 0, 1, "highest(y - t) >= 1", "5%", norm.sf(2) + math.exp(-2) / 2),
+    "a passage": (0.5, 1, 0, 100, "first(abs(y) >= 1)", "3%", 0.92423),
+}
+HARD = [
+    Case(
+        name,
+        sde(
+            drift,
+            volatility,
+            start,
+            time=time,
+            measures={"asked": measure},
+            tolerance=tolerance,
+            estimators="adaptive-mlmc",
+        ),
+        {"asked": truth},
+    )
+    for name, (drift, volatility, start, time, measure, tolerance, truth) in _HARD.items()
+]
+"""Fixed grids agree with each other on these and are wrong, or are unstable."""
+
+CASES = [*ORDINARY, *HARD]
+GENERATORS = [
+    random_diffusions.linear_with_jumps,
+    random_diffusions.piecewise_growth,
+    random_diffusions.repeating_input,
+    random_diffusions.brownian_path,
+    random_diffusions.stopped_price,
+    random_diffusions.square_root,
+    random_diffusions.steady_linear,
+    random_diffusions.steady_wells,
+    random_diffusions.ruin,
 ]

@@ -82,6 +82,7 @@ class Extrapolation:
         self.std_error = np.sqrt(shares.sum(axis=0))
         self.order_gap, self.distrusted = _weighted(half_distance, means), distrust * means[-1]
         self.bias = abs(self.order_gap) + abs(self.distrusted)
+        self.distrusted_error = distrust * np.sqrt(variances[-1] / self.samples[-1])
         earlier = _weighted(half_distance[:-1] ** 2 / self.samples[:-1], variances[:-1])
         self.bias_error = np.sqrt(
             earlier + (half_distance[-1] + distrust) ** 2 * variances[-1] / self.samples[-1]

@@ -20,6 +20,7 @@ from rbmcli.estimators.summary import Summary
 from rbmcli.estimators.tails import tails_of_sum
 
 FIRST_LEVELS = 3
+"""Level 0, and the two differences that it takes to measure an order."""
 # A level is added when the bias clearly takes more than this share of the half-width. With a cost that goes
 # as 1 / (bias * noise^2), the cheapest split gives the bias a third.
 _BIAS_SHARE = 0.35
@@ -43,6 +44,11 @@ _STEEPEST_FALL = 1 / 16
 # best for variances that fall with the step's first and second powers. A level is added for each 16 times
 # more samples beyond the first thousand, which quarters the noise as the level quarters the bias.
 _FIXED_FALL, _SAMPLES_PER_LEVEL, _FEW_SAMPLES = 3.0, 16, 1000
+# A variance needs two samples.
+_FEWEST_SAMPLES = 2
+# Samples keep at least this share of the half-width, since a bias that leaves less gets a new level instead.
+_LEAST_NOISE_SHARE = 0.5
+# A request stays within a 64-bit integer, however hopeless the tolerance.
 _MOST_SAMPLES = 1e18
 
 
@@ -78,6 +84,12 @@ class _Climb:
     @property
     def bias(self) -> Array:
         return self.limit.bias + self.unseen
+
+    def clear_bias(self, errors: float) -> Array:
+        """The part beyond so many standard errors. The distrusted term alone shows sooner than the whole."""
+        whole = self.limit.bias - errors * self.limit.bias_error
+        distrusted = abs(self.limit.distrusted) - errors * self.limit.distrusted_error
+        return np.maximum(np.maximum(whole, distrusted), 0) + self.unseen
 
     @property
     def blind(self) -> bool:
@@ -222,13 +234,12 @@ class AdaptiveLevels(Estimator[ModelT, OptionsT]):
             first = climb.levels[0].samples
             return [Request(ladder.series(0), 2 * first)] if first < _MANY_PATHS else []
         clearly = -ndtri(ndtr(-_CLEARLY) / np.isfinite(allowed).sum())
-        clear_bias = np.maximum(limit.bias - clearly * limit.bias_error, 0) + climb.unseen - lasting
-        if (clear_bias > _BIAS_SHARE * (allowed - lasting)).any():
+        if (climb.clear_bias(clearly) - lasting > _BIAS_SHARE * (allowed - lasting)).any():
             return [self._start(ladder, depth)] if depth < self.most_levels else []
 
         # The part of the bias estimate that is noise will shrink with the standard error.
         doubt = np.minimum(limit.bias, _NOISY_BIAS * limit.bias_error)
-        room = np.maximum(allowed - (climb.bias - doubt), (allowed - lasting) / 2)
+        room = np.maximum(allowed - (climb.bias - doubt), _LEAST_NOISE_SHARE * (allowed - lasting))
         variances = (
             limit.weighted_variances + limit.tail_variances * ~self.measures.probabilities[ladder.rows]
         )
@@ -276,6 +287,6 @@ def _share_out(samples: int, ladders: list[Ladder]) -> list[Request]:
     depth = FIRST_LEVELS + max(int(math.log(samples / len(ladders) / _FEW_SAMPLES, _SAMPLES_PER_LEVEL)), 0)
     series = [ladder.series(level) for ladder in ladders for level in range(depth)]
     shares = np.tile(_FIXED_FALL ** -np.arange(depth), len(ladders))
-    counts = [max(int(samples * share), 2) for share in shares / shares.sum()]
-    counts[0] = max(samples - sum(counts[1:]), 2)
+    counts = [max(int(samples * share), _FEWEST_SAMPLES) for share in shares / shares.sum()]
+    counts[0] = max(samples - sum(counts[1:]), _FEWEST_SAMPLES)
     return [Request(each, count, exact=True) for each, count in zip(series, counts, strict=True)]

@@ -28,7 +28,8 @@ def switches(
     """
     found = parts(formulas, operators)
     own = [part for part, read in zip(found, variables_of(found), strict=True) if read == {variable}]
-    points = [_changes(_indicator(part), low, high) for part in own]
+    # A part that reads the variable only through jumps, as floor(t) % 2 does, switches only where they do.
+    points = [_changes(_indicator(part), low, high) for part in own if _glides(part)]
     if any(each is None for each in points):
         return None
     rounded = np.unique([float(f"{x:.{_DIGITS}g}") for each in points if each is not None for x in each])
@@ -41,6 +42,19 @@ def variables_of(formulas: Sequence[Node]) -> list[frozenset[Variable]]:
         return frozenset([node] if isinstance(node, Variable) else []).union(*inside)
 
     return fold(formulas, visit)
+
+
+def _glides(part: Apply) -> bool:
+    """Whether one of its arguments moves between jumps."""
+
+    def visit(node: Node, inside: list[bool]) -> bool:
+        return (
+            node.operator not in JUMPS and any(inside)
+            if isinstance(node, Apply)
+            else isinstance(node, Variable)
+        )
+
+    return any(fold(part.arguments, visit))
 
 
 def _indicator(part: Apply) -> Node:

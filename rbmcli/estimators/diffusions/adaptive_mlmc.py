@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from rbmcli.estimators.base import Evidence, Series
+from rbmcli.arrays import Array
+from rbmcli.estimators.base import Estimates, Evidence, Series
 from rbmcli.estimators.diffusions.base import LevelOptions, Levels
 from rbmcli.estimators.diffusions.grid import Grid
 from rbmcli.estimators.diffusions.halving import ROUNDING, HalvedSteps
@@ -17,6 +19,7 @@ from rbmcli.estimators.diffusions.stepper import Stepper
 from rbmcli.estimators.multilevel import Ladder
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.formula.settled import settled_values
 
 # An event that was never seen is believed to be rare only once paths of this many steps have missed it.
 _SIGHTED_STEPS = 64
@@ -57,10 +60,25 @@ class AdaptiveMlmc(Levels[LevelOptions], HalvedSteps):
         level, grid, recorder = series.settings["level"], self.grid, self.reader.recorder
         steps = grid.lengths_at(np.array(recorder.times) * (1 - ROUNDING)) / 2**level
         values, layers, sharp = [], np.zeros(len(self.measures)), set(self.layers.rows if level else ())
+        cost = 0
         for paths, recording in self.reader.blocks(size, stream, coupled=level > 0):
             for k, states in enumerate(self.reader.run(paths, recording, grid, level)):
                 if rows := sorted(sharp.intersection(recorder.tracking.rows_at[k])):
                     layers[rows] += self.layers.changes(rows, recorder.times[k], steps[k], states)
             values.append(correction(recording.values))
+            cost += paths.cost
         totals = {"layers": layers} if self.layers.rows else {}
-        return Summary(size, size * self.level_cost(level), {"values": Moments.of(np.hstack(values))}, totals)
+        return Summary(size, cost, {"values": Moments.of(np.hstack(values))}, totals)
+
+    @cached_property
+    def _settled(self) -> Array:
+        tracking, (lower, upper) = self.reader.recorder.tracking, self.stepper.dynamics.box
+        return np.isfinite(settled_values(tracking, self.diffusion.start, lower, upper))
+
+    def combine(self, evidence: Evidence) -> Estimates | None:
+        if (estimates := super().combine(evidence)) is None or (estimates.std_error > 0).all():
+            return estimates
+        settled = self._settled & (estimates.std_error == 0)
+        return replace(
+            estimates, certain=estimates.certain | settled, bias=np.where(settled, 0, estimates.bias)
+        )

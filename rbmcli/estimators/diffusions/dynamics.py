@@ -13,7 +13,7 @@ from rbmcli.formula.algebra import ONE, build, fold, is_zero, parts, reads
 from rbmcli.formula.derivative import derivatives
 from rbmcli.formula.tree import TIME, Apply, Constant, Node, Variable
 from rbmcli.models.diffusions.boundaries import Boundary, boundaries, bounds, ranges
-from rbmcli.models.diffusions.diffusion import Diffusion, reads_state
+from rbmcli.models.diffusions.diffusion import Diffusion, are_smooth, reads_state
 from rbmcli.models.program import Program
 
 # A slope or a rate of growth beyond this, anywhere, is taken to have no bound.
@@ -102,8 +102,16 @@ class Dynamics:
 
     @cached_property
     def first_order(self) -> bool:
-        """Whether the bias is known to shrink in proportion to the step, and not only to its root."""
-        return self.stepped.smooth and all(end.kind in ("reflect", "absorb") for end in self.ends)
+        """Whether the bias is known to shrink in proportion to the step, and not only to its root.
+
+        A coordinate that no formula reads only adds up its drift, which may then jump where it likes.
+        """
+        stepped = self.stepped
+        read = {i for entry in stepped.coefficients for i in stepped.coordinates(entry)}
+        feeding = [
+            each.formula for each in stepped.coefficients if each.noise is not None or each.row in read
+        ]
+        return all(are_smooth(feeding)) and all(end.kind in ("reflect", "absorb") for end in self.ends)
 
     def shown(self, i: int, values: Array) -> Array:
         """Coordinate i of the process, from the values that a scheme holds for it."""

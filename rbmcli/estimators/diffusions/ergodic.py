@@ -142,7 +142,7 @@ class Ergodic(HalvedSteps):
         if not level:
             moments["trend"] = replace(Moments.of(correction(second - first)), extremes=None)
         totals = {"layers": layers / (marks[-1] - marks[0])} if self.layers.rows else {}
-        return Summary(size, size * self.level_cost(level), moments, totals)
+        return Summary(size, paths.cost, moments, totals)
 
     def _averages(self, paths: DiffusionPaths, level: int, first: int, last: int, layers: Array) -> Array:
         """Shape (rows, versions, paths), over the ends of these coarsest steps. Adds to `layers`."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from rbmcli.estimators.paths.brownian import Brownian
 from rbmcli.estimators.paths.recorder import Recorder, Recording, Stretch
 from rbmcli.estimators.stream import Stream
 from rbmcli.formula.measures import Measures
+from rbmcli.formula.trackers import NEVER, is_tracker
+from rbmcli.formula.tree import TIME, variables
 from rbmcli.models.diffusions.boundaries import ranges
 from rbmcli.models.diffusions.diffusion import Diffusion
 
@@ -72,9 +75,32 @@ class Reader:
                 if self.recorder.tracks:
                     coarse = [self._stretch(paths, chunk, False) for chunk in chunks[1:]]
                     recording.follow(self._stretch(paths, chunks[0], bool(coarse)), *coarse)
+                if self._decided(paths, recording):
+                    break
             recording.read(states := paths.states())
             done = position
             yield states[0]
+
+    def _decided(self, paths: DiffusionPaths, recording: Recording) -> bool:
+        """Whether further steps would change no row, as when every path has made its passage."""
+        if self._only_passages and all(
+            (each[: self._only_passages] < NEVER).all() for each in recording.tracked
+        ):
+            return True
+        return self._rests_when_frozen and paths.frozen
+
+    @cached_property
+    def _only_passages(self) -> int:
+        """How many trackers there are, if all are passages and the rows read nothing else."""
+        tracking = self.recorder.tracking
+        read = {variable for formula in tracking.formulas for variable in variables(formula)} - {TIME}
+        only = all(map(is_tracker, read)) and all(each.function == "first" for each in tracking.trackers)
+        return len(tracking.trackers) * only
+
+    @cached_property
+    def _rests_when_frozen(self) -> bool:
+        trackers = self.recorder.tracking.trackers
+        return all(each.function != "integral" and TIME not in variables(each.argument) for each in trackers)
 
     def values(self, grid: Grid, level: int, size: int, stream: Stream, coupled: bool) -> Array:
         """The measures, of shape (rows, versions, paths)."""

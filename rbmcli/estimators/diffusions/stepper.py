@@ -131,6 +131,8 @@ class DiffusionPaths:
     ) -> None:
         self.stepper, self.count, self._strict = stepper, starts.shape[1], strict
         self._noise = Noise(stream, self.count)
+        self.cost = 0
+        """The random inputs drawn so far."""
         self.phases = stream.generator().random(self.count) - 0.5 if stepper.sways else None
         # For each version, how many fine steps make up one of its own, and whether it swaps them in pairs.
         self._readings = [(1, 0), *[(1, 1)] * (coupled and twin and stepper.has_twin), *[(2, 0)] * coupled]
@@ -144,10 +146,20 @@ class DiffusionPaths:
         """Each version's, of shape (dim, paths). Further steps may overwrite them."""
         return [self.stepper.dynamics.visible(each) for each in self.held]
 
+    @property
+    def frozen(self) -> bool:
+        """Whether every path of every version is on an absorbing wall."""
+        walls = [end for end in self.stepper.dynamics.ends if end.kind == "absorb"]
+        return bool(walls) and all(
+            np.any([states[end.coordinate] == end.level for end in walls], axis=0).all()
+            for states in self.held
+        )
+
     def move(self, grid: Grid, level: int, first: int = 0, last: int | None = None) -> None:
         """From one of the grid's coarsest times to another, counted in steps. By default, all the way."""
         for _ in self.chunks(grid, level, first, len(grid) if last is None else last):
-            pass
+            if self.frozen:
+                break
 
     def visit(self, grid: Grid, times: Sequence[float], level: int = 0) -> Iterator[Array]:
         """Moves from time 0, and yields the fine states at each of these knots."""
@@ -167,6 +179,7 @@ class DiffusionPaths:
         for done in range(begin, end, size):
             count = min(size, end - done)
             noise = self._noise.draw(count, stepper.diffusion.noises, len(stepper.dynamics.walled))
+            self.cost += count * stepper.draws * self.count
             chunks = []
             for version, (span, _) in enumerate(self._readings):
                 steps = grid.steps(level + 1 - span, done // span, (done + count) // span)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -101,12 +101,15 @@ class Sde(Model):
         return _shared_diffusion(_Keyed(repr(self), self))
 
     def _parse(self) -> Diffusion:
-        volatility, start = list(self._volatility()), np.full(self.dimension, self.start, dtype=float)
+        start = np.full(self.dimension, self.start, dtype=float)
+        volatility = [entry for entry in self._volatility() if not is_zero(entry.formula)]
+        # A Brownian motion that moves nothing is not drawn.
+        noises = sorted({entry.noise or 0 for entry in volatility})
         return Diffusion(
             start,
             [self._coefficient(*written) for written in self._rows("drift")],
-            [entry for entry in volatility if not is_zero(entry.formula)],
-            noises=1 + max(entry.noise or 0 for entry in volatility),
+            [replace(entry, noise=noises.index(entry.noise or 0)) for entry in volatility],
+            noises=max(len(noises), 1),
             walls=tuple(read_walls(self.lower, self.upper, self.walls, start)),
         )
 

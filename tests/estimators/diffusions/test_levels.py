@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rbmcli
-from experiments.coverage.diffusions import CASES, sde
+from experiments.coverage.diffusions import ORDINARY, sde
 from rbmcli import SpecError
 from rbmcli.estimators.diffusions.scout import scouted_grid
 from rbmcli.models.diffusions.sde import Sde
@@ -20,7 +20,7 @@ def run(spec, out=None):
     return rbmcli.run({"seed": 1, "name": "case", **spec}, out=out, workers=1)
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+@pytest.mark.parametrize("case", ORDINARY, ids=lambda case: case.name)
 def test_agrees_with_known_answers(case):
     rows = run({**case.spec, "tolerance": "1.5%"})
     assert_agrees(rows, rows["measure"].map(case.truths).astype(float).fillna(rows["truth"]))
