@@ -13,6 +13,8 @@ from experiments.coverage.harness import Case
 from experiments.networks.day import Day
 
 _STEP = 1 / 16
+# A run that never sees an event has no error to compare its interval's width with.
+_LEAST_CHANCE = 0.01
 
 
 def _network(keys: dict[str, Any], **more: Any) -> dict[str, Any]:
@@ -86,6 +88,8 @@ def overflows(rng: np.random.Generator) -> Case:
         "average(number(desk))": up_to(room)[1] @ numbers / time,
         "integral(queue(desk) > 0)": up_to(room)[1] @ (numbers > servers),
     }
+    if not _LEAST_CHANCE < up_to(level)[0] < 1 - _LEAST_CHANCE:
+        del truths[f"highest(number(desk)) > {level}"]
     keys = {"arrival_rate": rate, "service": 1, "servers": servers, "capacity": room, "start": start}
     spec = {"model": _network(keys), "time": time, "measures": list(truths), "tolerance": "3%"}
     return Case(f"{servers} servers, room for {room}", spec, truths)
