@@ -18,7 +18,7 @@ from rbmcli.estimators.diffusions.failures import Explosion
 from rbmcli.estimators.diffusions.grid import Grid, joined
 from rbmcli.estimators.diffusions.halving import HalvedSteps
 from rbmcli.estimators.diffusions.outskirts import beyond, surprising_rows
-from rbmcli.estimators.diffusions.plan import scheme_for, shared_scheme
+from rbmcli.estimators.diffusions.plan import scheme_for, shared_scheme, watched_by
 from rbmcli.estimators.diffusions.reading import correction
 from rbmcli.estimators.diffusions.schemes import Scheme
 from rbmcli.estimators.diffusions.settling import Settling, settling_of
@@ -69,7 +69,7 @@ class Ergodic(HalvedSteps):
 
     @cached_property
     def _watched(self) -> tuple[int, ...]:
-        return tuple(sorted({i for read in self.measures.coordinates for i in read}))
+        return watched_by(self.measures)
 
     @cached_property
     def _settling(self) -> Settling:

@@ -21,8 +21,9 @@ from rbmcli.estimators.diffusions.base import (
     never_random,
 )
 from rbmcli.estimators.diffusions.grid import Grid
-from rbmcli.estimators.diffusions.plan import Method, SchemeName
+from rbmcli.estimators.diffusions.plan import Method, SchemeName, watched_by
 from rbmcli.estimators.diffusions.reading import correction
+from rbmcli.estimators.diffusions.settling import why_not_steady
 from rbmcli.estimators.sample_mean import MAIN, SampleMean
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
@@ -134,7 +135,11 @@ class Euler(Stepping[EulerOptions], SampleMean[Sde, EulerOptions]):
 
     def combine(self, evidence: Evidence) -> Estimates | None:
         estimates = super().combine(evidence)
-        return estimates and replace(estimates, certain=never_random(self.reader.stepper, self.measures))
+        if estimates is None:
+            return None
+        problem = why_not_steady(self.diffusion, watched_by(self.measures)) if self.steady else None
+        warnings = (f"These are values at time {self.end:g}, as {problem}.",) if problem else ()
+        return replace(estimates, certain=never_random(self.reader.stepper, self.measures), warnings=warnings)
 
 
 def _best_refinement(pilot: Summary, samples: int) -> float:

@@ -81,8 +81,13 @@ def scheme_for(diffusion: Diffusion, grid: Grid, measures: Measures, name: str |
     """The textbook scheme of that name, or with no name the cheapest tuned one."""
     if name is not None:
         return textbook_scheme(diffusion, name)
-    watched = sorted({i for read in measures.coordinates for i in read})
-    return cheapest_scheme(diffusion, grid, watched, any(calls(row.formula, JUMPS) for row in measures.rows))
+    jumps = any(calls(row.formula, JUMPS) for row in measures.rows)
+    return cheapest_scheme(diffusion, grid, watched_by(measures), jumps)
+
+
+def watched_by(measures: Measures) -> tuple[int, ...]:
+    """The coordinates that they read."""
+    return tuple(sorted({i for read in measures.coordinates for i in read}))
 
 
 def needs_sway(diffusion: Diffusion) -> bool:

@@ -84,6 +84,18 @@ def settling_of(whole: Diffusion, watched: tuple[int, ...], tuned: bool) -> Sett
     return replace(home, doubt=f"paths from {where} {fate}. The estimate is for the states near `start`")
 
 
+@functools.lru_cache(maxsize=64)
+def why_not_steady(whole: Diffusion, watched: tuple[int, ...]) -> str | None:
+    """In words, if trial paths show that the `watched` coordinates have no steady state."""
+    if whole.restricted(whole.upstream(watched)).varies_in_time:
+        return None
+    try:
+        settling_of(whole, watched, True)
+    except SpecError as error:
+        return error.problem if isinstance(error, Unstable) else None
+    return None
+
+
 def _absorbs(diffusion: Diffusion) -> bool:
     return any(end.holds for end in dynamics_of(diffusion, False).ends)
 

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
+from rbmcli.arrays import Array
 from rbmcli.errors import Key, SpecError, excerpt, listed
 from rbmcli.formula import shapes
 from rbmcli.formula.algebra import is_zero, primitive
@@ -23,6 +24,7 @@ from rbmcli.models.diffusions import closed_forms
 from rbmcli.models.diffusions.boundaries import boundaries
 from rbmcli.models.diffusions.diffusion import Coefficient, Diffusion
 from rbmcli.models.diffusions.params import Params, misspelt
+from rbmcli.models.diffusions.tails import steady_moments_end
 from rbmcli.models.diffusions.walls import Kinds, Levels, read_walls
 
 MOST_COORDINATES = 100
@@ -152,6 +154,11 @@ class Sde(Model):
 
     def truths(self, measures: Measures, time: float) -> list[float | None]:
         return closed_forms.truths(self.diffusion(), measures, time)
+
+    def moments_end(self, measures: Measures, time: float) -> Array:
+        if time != STEADY:
+            return super().moments_end(measures, time)
+        return steady_moments_end(self.diffusion(), measures)
 
     def describe(self, time: float) -> Description:
         diffusion = self.diffusion()

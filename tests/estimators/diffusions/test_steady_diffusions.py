@@ -10,6 +10,8 @@ from experiments.coverage.random_diffusions import steady_law
 from rbmcli.errors import SpecError, Unstable
 from rbmcli.estimators.diffusions import settling
 from rbmcli.estimators.diffusions.memory import forgotten
+from rbmcli.formula.measures import Measures
+from rbmcli.models.diffusions.sde import Sde
 from tests.support import assert_agrees
 
 STATES, LAW = steady_law(lambda y: y - y**3, np.ones_like, -5, 5)
@@ -87,6 +89,28 @@ def test_a_horizon_gives_no_truth_where_there_is_no_steady_state():
     model = {"drift": "mean(y) - y", "start": [0, 0, 3]}
     result = simulate(model, ["y1", "y1^2"], estimators={"euler": {"horizon": 10}}, tolerance=0.5)
     assert result.estimates["truth"].isna().all()
+    assert "no steady state" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("model", "measure", "end"),
+    [
+        ({"drift": "-y", "volatility": "sqrt(1 + y^2)"}, "y^2", 1.5),
+        ({"drift": "1 - y", "volatility": "2 * y", "start": 1}, "y", 1.5),
+        ({"drift": "0.75 - y", "volatility": "sqrt(y)", "start": 1}, "1 / y", 1.5),
+        ({"drift": -1, "volatility": 1, "lower": 0}, "exp(y / 2)", 4),
+        ({"drift": -1, "volatility": 1, "lower": 3, "start": 3}, "1 / (y - 3)", 1),
+        ({"drift": "-y", "volatility": 1}, "exp(y^2 / 4)", 4),
+    ],
+)
+def test_the_tail_of_the_steady_law_says_which_moments_exist(model, measure, end):
+    sde = Sde(**model)
+    assert sde.moments_end(Measures(sde.measure_rows(measure, None), 1), math.inf) == pytest.approx(end, 0.02)
+
+
+def test_a_measure_with_no_steady_mean_is_refused():
+    with pytest.raises(SpecError, match="no mean"):
+        simulate({"drift": "-y / 2", "volatility": "sqrt(1 + y^2)"}, ["y^2"])
 
 
 def test_a_slow_sum_of_fast_coordinates_is_remembered():
