@@ -74,7 +74,10 @@ class DimensionReduction(AtStep[ReductionOptions]):
         return (1 + self.options.length) * self.steps
 
     def looks(self, evidence: Evidence) -> float:
-        return self.settings(evidence)["iterations"] / _ITERATIONS_PER_LOOK
+        settings, jolt = self.settings(evidence), self.model.jolt(self.time)
+        # Iterations that share the step of a jolt all feel it, and so are one look.
+        stage = np.searchsorted(settings["depths"], min(jolt.steps, self.steps)) - 1 if jolt else 0
+        return settings["iterations"] * min(settings["chances"][stage], 1 / _ITERATIONS_PER_LOOK)
 
     def whole_paths(self, evidence: Evidence) -> float:
         settings = self.settings(evidence)

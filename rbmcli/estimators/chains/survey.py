@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -13,6 +14,7 @@ from rbmcli.estimators.chains.coupling import independent_while_apart
 from rbmcli.estimators.chains.paths import ChainPaths, lanes_at_once
 from rbmcli.estimators.chains.regimes import other_regime
 from rbmcli.estimators.summary import Summary
+from rbmcli.models.base import STEADY
 from rbmcli.models.chains.base import ChainModel, slowness
 from rbmcli.models.outskirts import RareValues
 
@@ -51,7 +53,10 @@ class Survey:
             steps = max(_MEMORIES_TO_RETURN * horizon(memory.rung), _STEPS_TO_RETURN)
             level = other_regime(paths, memory.states, min(steps, max_steps))
         stuck, regimes = np.flatnonzero(memory.stuck[: model.dimension]), [] if level is None else [level]
-        found = (memory.rung, modes, stuck, regimes, outliers, chances)
+        # The paths may not have met a jolt, but they will take this long to forget one.
+        jolt = model.jolt(STEADY)
+        rung = max(memory.rung, int(math.log2(min(jolt.steps, max_steps))) if jolt else 0)
+        found = (rung, modes, stuck, regimes, outliers, chances)
         return cls(*(np.array(part, dtype=float) for part in found))
 
     @classmethod

@@ -67,6 +67,12 @@ class Settling:
             )
         )
 
+    @property
+    def looks_per_span(self) -> float:
+        """A span of a quick network is lengthened to be worth starting, and so holds several looks."""
+        scales = self._scales
+        return max(self.first_span / max(_SPAN * scales.correlation_time, 1 / scales.shock_rate), 1.0)
+
     def in_periods(self, length: float) -> float:
         """Rounded up to whole periods, if the network has one."""
         period = self._layout.period

@@ -126,7 +126,7 @@ class Events(EventSimulation):
             tables=self.tables(summary),
             doubts=self._doubts(evidence),
             signed_bias=start[None],
-            looks=values.count * _WINDOW,
+            looks=values.count * _WINDOW * self._settling.looks_per_span,
         )
 
     def _doubts(self, evidence: Evidence) -> dict[int, str]:

@@ -19,9 +19,6 @@ from rbmcli.models.chains.tails import Tail
 from rbmcli.models.chains.tilting import Tilt, find_tilt
 from rbmcli.models.distributions import AnyDistribution, Distribution, Exponential, stacked_laws
 
-# A service up to so many times the mean turns up in the first few hundred samples, if it matters.
-_FAMILIAR_SERVICE = 30
-
 
 def work_tail(services: list[Distribution], time: float) -> Tail:
     """At least as heavy as any service time's. In steady state a long job is also likelier to be met."""
@@ -30,16 +27,11 @@ def work_tail(services: list[Distribution], time: float) -> Tail:
 
 
 def long_service(services: list[Distribution], arrivals: float, length: float) -> Jolt | None:
-    """The services that carry the variance, if they are rare. A step has these `arrivals` and this `length`.
-
-    A heavy tail gives none, since the samples show it coming.
-    """
-    for service in sorted(services, key=lambda each: -each.second_moment):
-        if service.tilt_limit > 0 and service.second_moment > 0:
-            size = service.moment(3) / service.second_moment
-            if _FAMILIAR_SERVICE * service.expectation < size < math.inf:
-                return Jolt(size, arrivals * service.second_moment / size**2, max(size / length, 1.0))
-    return None
+    """The longest outlier among the services. A step has these `arrivals`, and this `length`."""
+    if not (outliers := [outlier for service in services if (outlier := service.outlier)]):
+        return None
+    size, chance = max(outliers)
+    return Jolt(size, arrivals * chance, max(size / length, 1.0))
 
 
 def require_stable(load: float, key: Key) -> None:

@@ -19,6 +19,8 @@ NODES = 4001
 ends."""
 # Below this tilt, in units of the time's size, two cumulants are more exact than any closed form's rounding.
 _SLIGHT_TILT = 1e-5
+# A time up to so many means long turns up in the first few hundred samples, if it matters.
+_FAMILIAR_TIME = 30
 
 Time = Annotated[float, Field(gt=0, le=1e100)]
 TimeOrZero = Annotated[float, Field(ge=0, le=1e100)]
@@ -66,6 +68,18 @@ class Distribution(Options):
     def tilt_limit(self) -> float:
         """E exp(tilt X) is finite for tilts below this; 0 for a heavy tail."""
         return math.inf
+
+    @property
+    def outlier(self) -> tuple[float, float] | None:
+        """The size and the chance of the times that carry the variance, if they are rare and very long.
+
+        A heavy tail has none, since the samples show it coming.
+        """
+        if self.tilt_limit == 0 or self.second_moment == 0:
+            return None
+        size = self.moment(3) / self.second_moment
+        rare = _FAMILIAR_TIME * self.expectation < size < math.inf
+        return (size, self.second_moment / size**2) if rare else None
 
     def log_mgf(self, tilt: float) -> float:
         """log E exp(tilt X)."""

@@ -22,6 +22,7 @@ from rbmcli.models.base import STEADY, Description, Model
 from rbmcli.models.networks import summary, units
 from rbmcli.models.networks.brownian import BrownianLimit
 from rbmcli.models.networks.classes import JobClass, classes_in_long_form, read_classes
+from rbmcli.models.networks.far_values import FarValues
 from rbmcli.models.networks.heavy_tails import HeavyTails
 from rbmcli.models.networks.keys import Size, folder_of
 from rbmcli.models.networks.layout import Layout
@@ -31,6 +32,7 @@ from rbmcli.models.networks.tables import read_class_table, read_station_table
 from rbmcli.models.networks.terms import TOTAL
 from rbmcli.models.networks.traffic import Traffic
 from rbmcli.models.networks.truths.measures import network_truths
+from rbmcli.models.outskirts import RareValues
 
 
 def _listed(noun: str, read: Callable[[list[Any], Path], Any]) -> Callable[[Any, ValidationInfo], Any]:
@@ -194,7 +196,13 @@ class Network(Model):
 
     def moments_end(self, measures: Measures, time: float) -> Array:
         tails = HeavyTails(self.traffic_until(time), time)
-        return np.array([tails.moments_end(row.formula) for row in measures.rows])
+        ends = np.array([tails.moments_end(row.formula) for row in measures.rows])
+        if time == STEADY:
+            ends = np.minimum(ends, FarValues(self.traffic_until(time), measures).moments_end())
+        return ends
+
+    def rare_values(self, measures: Measures, time: float) -> RareValues | None:
+        return FarValues(self.traffic_until(time), measures).rare_values() if time == STEADY else None
 
     def preference(self, variable: Variable) -> int:
         return {"throughput": 1, "utilisation": 0}.get(variable.name, -1)

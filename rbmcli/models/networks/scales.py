@@ -25,6 +25,8 @@ _PATIENCES = 3
 _LINGERING_SHARE, _LONGEST_LINGERING = 1e-3, 3000.0
 # Waiting for rarer shocks than this would take minutes.
 _MOST_VISITS_PER_SHOCK = 2**18
+# One outlier in so many spans gives the shortest run a few dozen.
+_SPANS_PER_OUTLIER = 8
 
 
 def _scv(time: Time) -> float:
@@ -88,7 +90,8 @@ class Scales:
         )
 
     @cached_property
-    def _room(self) -> Array:
+    def room(self) -> Array:
+        """By station: the most jobs that it can hold."""
         traffic, layout = self.traffic, self._layout
         populations = sum(map(layout.population, range(len(layout.classes))))
         return np.where(traffic.by_station(traffic.reached & ~traffic.closed) > 0, traffic.room, populations)
@@ -97,7 +100,7 @@ class Scales:
     def queues(self) -> Array:
         """By station: about how many jobs wait when any do."""
         waiting = self._variance / np.maximum(2 * self.traffic.servers * self._spare * self._holding, 1e-300)
-        return np.minimum(np.nan_to_num(waiting), self._room)
+        return np.minimum(np.nan_to_num(waiting), self.room)
 
     @cached_property
     def _ages(self) -> Array:
@@ -131,7 +134,7 @@ class Scales:
             steps = (self._layout.steps[index] for index in self._layout.steps_at[station])
             patience = max((step.patience.mean for step in steps if step.patience), default=math.inf)
             excess = traffic.servers[station] * self._spare[station] / self._holding[station]
-            filling = min(self._room[station] / excess, _PATIENCES * patience)
+            filling = min(self.room[station] / excess, _PATIENCES * patience)
             longest = max(longest, filling if math.isfinite(filling) else 0.0)
         return float(longest)
 
@@ -148,7 +151,7 @@ class Scales:
         with np.errstate(all="ignore"):
             queueing = self._variance / np.square(traffic.servers * self._spare)
             # A queue that is bounded wanders across its room, or is pushed across it by an overload.
-            crossing = np.square(self._room * self._holding) / self._variance
+            crossing = np.square(self.room * self._holding) / self._variance
         longest = [
             float(np.nan_to_num(np.fmin(queueing, crossing)).max()),
             float((means * (1 + scvs) / 2).max()),
@@ -170,7 +173,17 @@ class Scales:
         station, rates, means, scvs = self._columns
         variances = rates * means**2 * (1 + scvs)
         notable = variances >= _NOTABLE_SHARE * np.bincount(station, variances)[station]
-        return max(float((rates / (1 + scvs))[notable].min()), self.visit_rate / _MOST_VISITS_PER_SHOCK)
+        common = float((rates / (1 + scvs))[notable].min())
+        return max(
+            min(common, _SPANS_PER_OUTLIER * self._outlier_rate), self.visit_rate / _MOST_VISITS_PER_SHOCK
+        )
+
+    @property
+    def _outlier_rate(self) -> float:
+        """Of the rarest services that are far longer than their mean and SCV suggest."""
+        outliers = (step.service.distribution.outlier for step in self._layout.steps)
+        rates = (flow * each[1] for flow, each in zip(self._flows.tolist(), outliers, strict=True) if each)
+        return min((rate for rate in rates if rate > 0), default=math.inf)
 
     @cached_property
     def may_be_unstable(self) -> Array:
