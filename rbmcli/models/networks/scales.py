@@ -99,7 +99,8 @@ class Scales:
     @cached_property
     def queues(self) -> Array:
         """By station: about how many jobs wait when any do."""
-        waiting = self._variance / np.maximum(2 * self.traffic.servers * self._spare * self._holding, 1e-300)
+        servers = np.where(self._holding > 0, self.traffic.servers, 0)
+        waiting = self._variance / np.maximum(2 * servers * self._spare * self._holding, 1e-300)
         return np.minimum(np.nan_to_num(waiting), self.room)
 
     @cached_property

@@ -5,7 +5,7 @@ import pytest
 
 import rbmcli
 from experiments.coverage import networks
-from tests.models.networks.reference import CLOSED_FORMS, OTHERS
+from tests.models.networks.reference import CLOSED_FORMS, OTHERS, network
 from tests.support import assert_agrees
 
 
@@ -27,3 +27,9 @@ def test_reference_values(case):
 def test_every_measure_of_a_small_markov_chain(draw):
     model, chain = networks.solved(draw, np.random.default_rng(1))
     assert_finds(model, {measure: value for measure, value in chain.measures().items() if value > 0.01})
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_unreached_delay_changes_nothing():
+    spare = {"name": "spare", "servers": "unlimited", "service": 1}
+    assert_finds(network({"name": "s", "arrival_rate": 1, "service": 0.5}, spare), {"wait(s)": 0.5})
