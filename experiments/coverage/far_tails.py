@@ -46,6 +46,25 @@ def rare_in_product_form(rng: np.random.Generator) -> Case:
     return _case(f"{name} of {dim}, {measure}", model, measure, truth)
 
 
+def rare_in_a_network(rng: np.random.Generator) -> Case:
+    """Erlang's loss with any service time, or the last of some exponential stations in a line."""
+    surprise = rng.uniform(math.log(1e4), math.log(1e8))
+    if rng.random() < 1 / 2:
+        load, servers, lost, scv = rng.uniform(0.5, 6), 0, 1.0, float(rng.choice([0, 0.4, 1, 3]))
+        while lost > math.exp(-surprise):
+            servers += 1
+            lost = load * lost / (servers + load * lost)
+        station = {"name": "s1", "arrival_rate": load, "service_mean": 1, "service_scv": scv}
+        model = {"kind": "network", "stations": [station | {"servers": servers, "capacity": servers}]}
+        return _case(f"{servers} servers with SCV {scv:g}, lost", model, "lost(s1)", lost)
+    loads = rng.uniform(0.2, 0.7, rng.integers(1, 4))
+    level = int(surprise / -math.log(loads[-1]))
+    measure = f"number(s{len(loads)}) > {level}"
+    return _case(
+        f"line of {len(loads)}, {measure}", models.line(loads.tolist()), measure, loads[-1] ** (level + 1)
+    )
+
+
 CASES = [
     _case("Harrison's tandem, the sum", models.HARRISON_TANDEM, "y1 + y2 > 20"),
     _case("Harrison's tandem, the second queue", models.HARRISON_TANDEM, "y2 > 15"),
@@ -56,4 +75,4 @@ CASES = [
         "a peak by a time", {"kind": "rbm", "drift": 0}, "highest(y) > 6", 2 * math.erfc(6 / 2**0.5), time=1
     ),
 ]
-GENERATORS = [rare_in_product_form]
+GENERATORS = [rare_in_product_form, rare_in_a_network]

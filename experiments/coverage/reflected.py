@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
+
+import numpy as np
 
 from experiments import models
 from experiments.coverage.harness import Case
@@ -33,6 +36,41 @@ def _product_form(dim: int, seed: int) -> Case:
     tails = {"tail": f"y1 > {3 * first}", "body": f"y{dim} > {last / 10}"}
     return _case(f"random product form {seed}, d = {dim}", model, ["y", "y1 * y2", "max(y)", tails], "4%")
 
+
+def _random_factor(rng: np.random.Generator, name: str, mean: float) -> tuple[str, float]:
+    """A formula of one coordinate, and its expectation if that is exponential with this mean."""
+    level, rate, power = rng.uniform(0.05, 3), rng.uniform(-3, 0.2), rng.uniform(0.3, 2.5)
+    scaled = f"({name} / {mean})"
+    choices = [
+        (f"({scaled} > {level})", math.exp(-level)),
+        (f"({scaled} < {level / 10})", -math.expm1(-level / 10)),
+        (f"pos({scaled} - {level})", math.exp(-level)),
+        (f"min({scaled}, {level})", -math.expm1(-level)),
+        (f"exp({rate} * {scaled})", 1 / (1 - rate)),
+        (f"{scaled}^{power}", math.gamma(1 + power)),
+        (f"floor({scaled} / {level})", 1 / math.expm1(level)),
+    ]
+    return choices[rng.integers(len(choices))]
+
+
+def product_form_with_random_measures(rng: np.random.Generator) -> Case:
+    """A line or a dense network. Its coordinates are independent, so means multiply."""
+    dim = int(rng.integers(2, 7))
+    if rng.random() < 1 / 3:
+        name, model = "line", models.product_form_line(np.exp(rng.uniform(-1, 1, dim)).tolist())
+    else:
+        name, model = "network", models.random_product_form(dim, int(rng.integers(2**31)))
+    means = models.product_form_means(model)
+    (a, first), (b, second), (c, third), (d, fourth) = (
+        _random_factor(rng, f"y{i + 1}", means[i])
+        for i in (*rng.choice(dim, 2, replace=False), *rng.choice(dim, 2))
+    )
+    measures = {"one": a, "product": f"{a} * {b}", "total": f"{c} + {d}"}
+    truths = {"one": first, "product": first * second, "total": third + fourth}
+    return Case(f"{name} of {dim}", {"model": model, "measures": measures}, truths)
+
+
+GENERATORS = [product_form_with_random_measures]
 
 _LOPSIDED = models.random_product_form(3, 4)
 

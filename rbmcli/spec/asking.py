@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from rbmcli.estimators.joint.design import Case, Design, Scenario
 from rbmcli.estimators.joint.statistics import trial_means
 from rbmcli.formula.statistics import is_statistic
+from rbmcli.formula.tree import COMPARISONS, calls
 from rbmcli.inputs.located import LocatedDict
 from rbmcli.spec.derivatives import read_sensitivities
 from rbmcli.spec.estimators import default_estimator, fit
@@ -20,6 +22,9 @@ from rbmcli.spec.schema import Tolerance
 from rbmcli.spec.task import Goal, Question, Task, digest
 
 _UNBOUNDED = Tolerance(math.inf, relative=False)
+# Plain samples settle an absolute tolerance, or a search's limit, of this size within seconds.
+_SMALL_CHANCE = 1e-4
+_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
 class Asking:
@@ -43,7 +48,7 @@ class Asking:
     def _scenario(self, index: int, name: str | None, document: LocatedDict) -> Scenario:
         variant, question, folder = self._variants[index], self._questions[index], self._reader.folder
         with variant.blamed(), self._reader.locating(document):
-            name = name or default_estimator(question, folder)
+            name = name or default_estimator(question, folder, _needs_small_chances(variant.asked))
             found, options = fit(name, (document.get("estimators") or {}).get(name), question, folder)
         asked = variant.asked
         return Scenario(
@@ -81,6 +86,19 @@ class Asking:
         # Packing a design would build every model that its derivatives might need.
         shelved = shelf.hold(design) if scenarios[0].sensitivities else shelf.put(design)
         return replace(task, question=question, goal=goal, shelved_design=shelved)
+
+
+def _needs_small_chances(asked: Asked) -> bool:
+    """Whether a rare event's chance must be found, where plain samples would only show that it is small."""
+    if asked.spec.samples is not None:
+        return False
+    if isinstance(search := asked.spec.optimise, dict) and search.get("require"):
+        return any(0 < float(number) < _SMALL_CHANCE for number in _NUMBER.findall(str(search["require"])))
+    return any(
+        tolerance.relative or tolerance.size < _SMALL_CHANCE
+        for tolerance, row in zip(asked.tolerances, asked.case.measures.rows, strict=True)
+        if calls(row.formula, COMPARISONS)
+    )
 
 
 def _has_statistics(case: Case) -> bool:

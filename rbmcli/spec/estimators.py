@@ -55,10 +55,12 @@ def fit(
     return found, options
 
 
-def default_estimator(question: Question, folder: Path) -> str:
+def default_estimator(question: Question, folder: Path, small_chances: bool) -> str:
     """The first of the model's own choices that accepts the question."""
     refusals = []
     for name in question.model.estimators_for(question.measures, question.time):
+        if name == "splitting" and not small_chances:
+            continue
         try:
             fit(name, None, question, folder)
         except SpecError as error:

@@ -70,6 +70,10 @@ class Events(EventSimulation):
         lengths = np.max([self._lengths(each) for each in team], axis=0)
         return {**evidence, _SHARED: Summary(0, 0, maxima={_SHARED: lengths})}
 
+    def warm_up(self, evidence: Evidence) -> float:
+        """How long a run takes to forget its start, once the pilot is done."""
+        return self._lengths(evidence)[1]
+
     def _lengths(self, evidence: Evidence) -> list[float]:
         """Of a span and of the warm-up."""
         if _SHARED in evidence:
@@ -124,12 +128,13 @@ class Events(EventSimulation):
             certain=self.readout.certain,
             tails=Tails.of(values),
             tables=self.tables(summary),
-            doubts=self._doubts(evidence),
+            doubts=self.doubts(evidence),
             signed_bias=start[None],
             looks=values.count * _WINDOW * self._settling.looks_per_span,
         )
 
-    def _doubts(self, evidence: Evidence) -> dict[int, str]:
+    def doubts(self, evidence: Evidence) -> dict[int, str]:
+        """By row, from what the pilot and the routes say of the steady state."""
         names, rows = self.model.layout.names, np.flatnonzero(~self.measures.constants).tolist()
         if restless := self._settling.result(evidence).restless:
             return dict.fromkeys(

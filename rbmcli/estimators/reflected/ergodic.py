@@ -30,6 +30,8 @@ from rbmcli.kernels.lanes import LANES
 _FIRST_CHAINS = 64
 # Models share their steps while no time scale differs by more than this factor. It is one level's worth.
 _LIKE_SCALES = REFINEMENT
+# A bridge step draws a normal and an exponential for each coordinate.
+_INPUTS_PER_STEP = 2
 
 
 class Ergodic(BridgeLevels[Options]):
@@ -118,7 +120,7 @@ class Ergodic(BridgeLevels[Options]):
             self._timetable.schedule(warm_up, b).steps() * band.dim for b, band in self._bands.items()
         )
         first = sum(max(_FIRST_CHAINS >> level, LANES) * REFINEMENT**level for level in range(FIRST_LEVELS))
-        return 2 * steps * ((samples or self.rough_samples(allowed) / WINDOW) + first)
+        return _INPUTS_PER_STEP * steps * ((samples or self.rough_samples(allowed) / WINDOW) + first)
 
     def facts(self) -> dict[str, str]:
         return {"bands of time scales": str(len(self._parts)), "coordinates simulated": str(self.process.dim)}

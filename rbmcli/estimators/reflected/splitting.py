@@ -27,7 +27,7 @@ from rbmcli.estimators.splitting.guides import Terrain
 from rbmcli.estimators.splitting.rare_row import TUNING, RareRow
 from rbmcli.estimators.splitting.tuning import Tuning
 from rbmcli.estimators.stream import Stream
-from rbmcli.estimators.summary import Summary
+from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.formula.measures import Measures
 from rbmcli.inputs.fields import Options
 from rbmcli.models.excursions import Climb, excursion
@@ -116,6 +116,10 @@ class _RareLevels(RareRow[ReflectedModel], BridgeLevels[Any]):
             warm_up = settling.warm_up({settling.PILOT.name: met}, self.slowest)
         return self.tune(functools.partial(self._walkers, warm_up, 0), stream, warm_up=warm_up)
 
+    def moments(self, scores: Array) -> dict[str, Moments]:
+        """Of the fine chain's score, less the coarse one's above level 0."""
+        return {"values": Moments.of(scores[:1] - scores[1:].sum(axis=0))}
+
     def first_samples(self, series: Series, level: int) -> int:
         return _ensembles(level)
 
@@ -150,4 +154,4 @@ class _RareLevels(RareRow[ReflectedModel], BridgeLevels[Any]):
 
     def combine(self, evidence: Evidence) -> Estimates | None:
         estimates = super().combine(evidence)
-        return estimates and self.judged(estimates)
+        return self.judged(estimates) if estimates and np.isfinite(estimates.std_error).all() else None

@@ -13,7 +13,7 @@ from rbmcli.formula.measures import Measures
 from rbmcli.models.reflected.process import Process
 
 ROUNDING = 2.0**-22
-"""The relative error that float32 leaves in a rate, with room to spare."""
+"""The relative error that float32 leaves in a rate: four roundings, of 2^-24 each."""
 
 SKEW_SYMMETRIC_SHARE = 0.05
 """The share of a worst case that is kept under skew symmetry, where the step is close to exact."""
@@ -23,6 +23,8 @@ _WORST_DEFECT = 1 / 4
 _RESOLVED = 1 / 8
 # Steps far too long put a mean off by up to half: they give Harrison's second queue 1/2 for 3/4.
 _WORST_SHARE = 1 / 2
+# A relative error in the state moves a curved measure by about this many times as much, as it does a square.
+_ELASTICITY = 2
 
 
 def unresolved(step: Array | float, sizes: Array, time_scales: Array) -> Array:
@@ -33,6 +35,7 @@ def unresolved(step: Array | float, sizes: Array, time_scales: Array) -> Array:
     """
     with np.errstate(all="ignore"):
         share = np.clip(np.nan_to_num(step / time_scales, nan=1.0), _RESOLVED, 1)
+    # The square joins the two ends with no kink at the lower, where the levels take over.
     return _WORST_SHARE * sizes * ((share - _RESOLVED) / (1 - _RESOLVED)) ** 2
 
 
@@ -61,9 +64,9 @@ class Sensitivity:
                 bounds[row] = weights @ errors[read]
             elif size := weights @ np.nan_to_num(self._sizes[read], posinf=0.0):
                 bounds[row] = weights @ errors[read] / size
-        # A relative error e in the state moves a second moment by 2 e, and a tail p by p e log(1/p).
+        # A relative error e in the state moves an exponential tail p by p e log(1/p).
         rarity = np.clip(np.minimum(values, 1 - values), 0, 1)
-        scale = np.where(measures.probabilities, rarity - xlogy(rarity, rarity), 2 * abs(values))
+        scale = np.where(measures.probabilities, rarity - xlogy(rarity, rarity), _ELASTICITY * abs(values))
         return bounds * np.where([line is not None for line in measures.lines], 1.0, scale)
 
 

@@ -11,7 +11,6 @@ from typing import Any, Self
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.errors import SpecError
 from rbmcli.estimators.base import Estimates, Estimator, Evidence, ModelT, Request, Series, Target
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Summary
@@ -24,6 +23,8 @@ from rbmcli.models.outskirts import RareValues
 Part = Estimator[Any, Any]
 
 _ORDINARY = "ordinary"
+# More rows than this, none of them rare, are a grid of levels that plain samples serve far sooner.
+_FEW_ROWS = 4
 
 
 class Splitting(Estimator[ModelT, Options]):
@@ -44,9 +45,9 @@ class Splitting(Estimator[ModelT, Options]):
 
     @cached_property
     def _split(self) -> dict[int, Climb]:
-        """The rare rows. If none is, the user has asked for this method, and gets it wherever it applies."""
+        """The rare rows. If none is, the user has asked for this method, and gets it for a few rows."""
         climbs = self.climbs()
-        return rare_climbs(climbs) or climbs
+        return rare_climbs(climbs) or (climbs if len(climbs) <= _FEW_ROWS else {})
 
     @cached_property
     def _rows(self) -> dict[str, list[int]]:
@@ -63,11 +64,6 @@ class Splitting(Estimator[ModelT, Options]):
         }
 
     def check(self) -> None:
-        if not self._split:
-            raise SpecError(
-                "no measure is the chance of a high level that the model can reach",
-                f"Ask for one such as {self.example}, or name no estimator",
-            )
         for part in self._parts.values():
             part.check()
 
@@ -95,7 +91,13 @@ class Splitting(Estimator[ModelT, Options]):
     def combine(self, evidence: Evidence) -> Estimates | None:
         found = [part.combine(_own(name, evidence)) for name, part in self._parts.items()]
         parts = [each for each in found if each]
-        return _side_by_side(parts, list(self._rows.values())) if len(parts) == len(found) else None
+        if len(parts) < len(found):
+            return None
+        estimates = _side_by_side(parts, list(self._rows.values()))
+        if self._split:
+            return estimates
+        note = f"Nothing was split, so these are plain estimates. It serves chances such as {self.example}."
+        return replace(estimates, notes=(*estimates.notes, note))
 
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
         unmet = ~(target.quantile * target.std_error + estimates.bias <= target.half_width)

@@ -11,7 +11,6 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.estimators.stream import Stream
-from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.kernels.splitting.heights import Forms
 from rbmcli.kernels.splitting.resampling import resample
 from rbmcli.models.base import STEADY
@@ -23,13 +22,13 @@ _FEWEST_EPOCHS = 8
 
 
 class Walkers(Protocol):
-    """Copies of a model. Each may hold a second, coupled chain, and then scores the difference."""
+    """Copies of a model. Each may hold a second, coupled chain."""
 
     @property
     def cost(self) -> int: ...
 
     def advance(self) -> tuple[Array, Array]:
-        """Moves on by an epoch. Gives the states (chains, dim, count) and the scores (chains, count)."""
+        """Moves on by an epoch. Gives the states (chains, dim, count) and the scores (kinds, count)."""
 
     def copy(self, sources: Array, targets: Array) -> None:
         """No walker is in both lists."""
@@ -65,7 +64,7 @@ class Epoch(NamedTuple):
     states: Array
     """Of the first chain."""
     gains: Array
-    """Shape (chains, count): weight times score, and zero in an epoch that does not count."""
+    """Shape (kinds, count): weight times score, and zero in an epoch that does not count."""
     weights: Array
     ages: Array
     """Epochs since an ancestor was last in the bottom bin."""
@@ -92,8 +91,8 @@ def epochs(
         walkers.copy(parents[copies], copies)
 
 
-def summarise(run: Iterable[Epoch], walkers: Walkers, course: Course, ensembles: int) -> Summary:
-    """Each ensemble is a sample. `late` is what came from climbs that outlasted the time allowed for them.
+def totals(run: Iterable[Epoch], course: Course, ensembles: int) -> tuple[Array, float]:
+    """Of shape (scores, ensembles), and the part of the first score that came from climbs that ran late.
 
     A climb longer than the lead is missed by the first epochs of the window, by as many as it is too long.
     """
@@ -103,8 +102,4 @@ def summarise(run: Iterable[Epoch], walkers: Walkers, course: Course, ensembles:
         if course.before:
             late += float(epoch.gains[0] @ np.clip((epoch.ages - lead + 1) / course.scored, 0, 1))
     divisor = course.scored if course.averaged else 1
-    chains = total.reshape(len(total), ensembles, -1).sum(axis=2) / divisor
-    values = chains[:1] - chains[1:].sum(axis=0)
-    return Summary(
-        ensembles, walkers.cost, {"values": Moments.of(values)}, {"late": np.array([late / divisor])}
-    )
+    return total.reshape(len(total), ensembles, -1).sum(axis=2) / divisor, late / divisor

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimates, Estimator, Evidence, ModelT, Request, Series
-from rbmcli.estimators.splitting.ensembles import Course, Walkers, epochs, summarise
+from rbmcli.estimators.splitting.ensembles import Course, Walkers, epochs, totals
 from rbmcli.estimators.splitting.guides import Terrain
 from rbmcli.estimators.splitting.tuning import Start, Tuning, tune
 from rbmcli.estimators.stream import Stream
-from rbmcli.estimators.summary import Summary
+from rbmcli.estimators.summary import Moments, Summary
 from rbmcli.models.excursions import Climb
 
 TUNING = Series("tuning", 1, 1)
@@ -79,9 +80,14 @@ class RareRow(Estimator[ModelT, Any]):
         stream = stream.child(json.dumps(series.settings, sort_keys=True))
         course, shape = self.course(tuning), (size, tuning.population)
         walkers: Walkers = start(course, math.prod(shape), stream)
-        return summarise(
-            epochs(walkers, tuning.guide(self.terrain), course, shape, stream), walkers, course, size
+        scores, late = totals(
+            epochs(walkers, tuning.guide(self.terrain), course, shape, stream), course, size
         )
+        return Summary(size, walkers.cost, self.moments(scores), {"late": np.array([late])})
+
+    @abstractmethod
+    def moments(self, scores: Array) -> dict[str, Moments]:
+        """From the ensembles' totals of each kind of score."""
 
     def judged(self, estimates: Estimates) -> Estimates:
         """With a doubt if the ensembles found nothing."""

@@ -163,6 +163,18 @@ class _History:
         factor = max(change, 1 / change, lead / tuning.lead if course.before else 1)
         return better, moved < _SETTLED_HEIGHT and factor < _SETTLED_FACTOR
 
+    def _steep_enough(self, weights: Array, terrain: Terrain) -> Array:
+        """A fit follows the slope where climbs linger, which is low. But the whole rise is known."""
+        gains = np.concatenate([epoch.gains[0] for epoch in self._epochs.values()])
+        if not gains.any():
+            return weights
+        heights = Forms.of(*terrain.learned(weights)).highest(_joined(self._epochs, "states"))
+        rise = np.average(heights, weights=gains) - np.average(
+            heights, weights=_joined(self._epochs, "weights")
+        )
+        surprise = -math.log(self.results.mean() / self._course.scored)
+        return rounded(weights * np.clip((surprise - OVERSHOOT) / max(rise, 1.0), 1, _MOST_FACTOR))
+
     def _fitted(self, tuning: Tuning, terrain: Terrain) -> tuple[Array, float]:
         """The guide's weights, and how far they move the heights that matter."""
         course, guide, start = self._course, tuning.guide(terrain), np.array(tuning.weights)
@@ -195,6 +207,7 @@ class _History:
         weights = guides.fit(features, masses[chosen], fruits[chosen], strata, start, climbs)
         if not weights.any():
             return start, 0.0
+        weights = self._steep_enough(weights, terrain)
         shifts, shares = (weights - start) @ features, fruits[chosen] / fruits.sum()
         shifts -= (np.bincount(strata, shifts * shares) / np.bincount(strata, shares))[strata]
         return weights, math.sqrt(shares @ shifts**2)

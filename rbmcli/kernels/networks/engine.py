@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,11 @@ class Engine:
         )
         self.parts = parts
         self.addresses = np.array([(parts[name].ctypes.data, parts[name].size) for name in _PARTS], np.intp)
+
+    def shifted(self, names: Collection[str], shifts: Array) -> Array:
+        """The `addresses` of engines whose named parts lie so many bytes further on, and share the rest."""
+        moves = np.array([(name in names, 0) for name in _PARTS], np.intp)
+        return self.addresses + shifts[:, None, None] * moves
 
     def __getattr__(self, name: str) -> Any:
         if name not in _PARTS:

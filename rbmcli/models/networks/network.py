@@ -19,9 +19,11 @@ from rbmcli.inputs.given import is_frame
 from rbmcli.inputs.located import shallow_copy
 from rbmcli.inputs.units import Convert
 from rbmcli.models.base import STEADY, Description, Model
+from rbmcli.models.excursions import rare_climbs
 from rbmcli.models.networks import summary, units
 from rbmcli.models.networks.brownian import BrownianLimit
 from rbmcli.models.networks.classes import JobClass, classes_in_long_form, read_classes
+from rbmcli.models.networks.climbs import climbs
 from rbmcli.models.networks.far_values import FarValues
 from rbmcli.models.networks.heavy_tails import HeavyTails
 from rbmcli.models.networks.keys import Size, folder_of
@@ -147,6 +149,10 @@ class Network(Model):
 
     def default_estimators(self, time: float) -> list[str]:
         return ["events"]
+
+    def estimators_for(self, measures: Measures, time: float) -> list[str]:
+        rare = time == STEADY and rare_climbs(climbs(self.traffic_until(time), measures))
+        return ["splitting"] * bool(rare) + self.default_estimators(time)
 
     def seen_by(
         self, needs: type[Model] | tuple[type[Model], ...], measures: Measures

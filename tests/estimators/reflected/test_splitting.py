@@ -56,16 +56,27 @@ def test_a_peak_by_a_time_counts_crossings_between_steps():
     ],
 )
 def test_it_is_the_default_where_it_is_cheaper(model, measure, name):
-    task = load({"model": model, "measures": [measure]}).tasks[0]
-    assert (
-        task.estimator_type
-        is load({"model": ONE, "measures": ["y > 6"], "estimators": name}).tasks[0].estimator_type
-    )
+    assert load({"model": model, "measures": [measure]}).tasks[0].estimator_name == name
 
 
-def test_it_refuses_measures_that_are_not_high_levels():
-    with pytest.raises(rbmcli.SpecError, match="chance of a high level"):
-        load({"model": ONE, "measures": ["y"], "estimators": "splitting"})
+@pytest.mark.parametrize(
+    ("keys", "name"),
+    [
+        ({"tolerance": 0.01}, "ergodic"),
+        ({"tolerance": 1e-7}, "splitting"),
+        ({"samples": 1000}, "ergodic"),
+        ({"optimise": {"require": ["tail <= 0.01"]}}, "ergodic"),
+        ({"optimise": {"require": ["tail <= 1e-6"]}}, "splitting"),
+    ],
+)
+def test_it_is_not_the_default_where_a_bound_will_do(keys, name):
+    assert load({"model": ONE, "measures": {"tail": "y > 6"}, **keys}).tasks[0].estimator_name == name
+
+
+def test_it_says_so_if_it_had_nothing_to_split():
+    result = rbmcli.simulate(ONE, estimators="splitting", tolerance="10%", seed=1)
+    assert_agrees(result.estimates)
+    assert any("Nothing was split" in note for note in result.notes)
 
 
 def test_resampling_keeps_each_walkers_weight_on_average_and_the_total_always():
