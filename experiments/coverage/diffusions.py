@@ -101,6 +101,8 @@ _HARD: dict[str, tuple[Any, ...]] = {
     "extinction": (0, "sqrt(pos(y))", 1, 2, "y <= 0", "3%", math.exp(-1)),
     "time above zero": ([0, "y1 > 0"], [1, 0], 0, 1, "y2 > 0.75", 0.008, 1 / 3),
     "births and deaths": ("1 - y", [[1, "-sqrt(abs(y))"]], 1, 10, "y^2", "3%", 2.0507),
+    # By the backward equation, on 28,001 points.
+    "a dip in the noise": (0, "1 - 0.9 * exp(-((y - 0.2) / 0.02)^2)", 0, 1, "y^2", "25%", 0.6424),
     "an oscillator": (["y2", "-y1"], [0, 1], [1, 0], 30, "y1^2 + y2^2", "5%", 31),
     "Bessel": ("1 / y", 1, 1, 1, "y^2", "3%", 4),
     "a Brownian bridge": ("-y / (1 - t)", 1, 0, 1, "highest(y)", "2%", math.sqrt(math.pi / 8)),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbmcli.arrays import Array
+from rbmcli.estimators.diffusions.bumps import BumpGauge
 from rbmcli.estimators.diffusions.dynamics import Dynamics
 from rbmcli.formula.algebra import ONE, ZERO, build, parts, reads, rebuild
 from rbmcli.formula.tree import TIME, Node, Variable
@@ -46,6 +47,7 @@ class RateGauge:
         }
         inputs = [TIME, *variables, *(Variable("copy", y.name) for y in variables)]
         self._coefficients = Program(rebuild(stepped.formulas, jumps), inputs)
+        self._bumps = BumpGauge(dynamics)
         self._jump_rows, sizes = _own_jumps(dynamics)
         self._jump_sizes = Program(sizes, [TIME, *variables]) if sizes else None
         self._read = sorted({i for entry in stepped.coefficients for i in stepped.coordinates(entry)})
@@ -62,6 +64,7 @@ class RateGauge:
         with np.errstate(all="ignore"):
             groups = np.array_split(asked, -(-len(asked) // max(_MOST_VALUES // width, 1)))
             binding, advised = np.hstack([self._at(part, states, horizon) for part in groups])
+            advised = np.fmax(advised, self._bumps(float(times[len(times) // 2]), states))
         return Rates(*(np.broadcast_to(each, times.shape) for each in (binding, np.fmax(binding, advised))))
 
     def _at(self, times: Array, states: Array, horizon: float) -> Array:

@@ -2,11 +2,15 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import rbmcli
 from experiments.coverage.diffusions import HARD
 from rbmcli import SpecError
+from rbmcli.estimators.diffusions.bumps import BumpGauge
+from rbmcli.estimators.diffusions.dynamics import dynamics_of
+from rbmcli.models.diffusions.sde import Sde
 from tests.support import assert_agrees
 
 
@@ -61,3 +65,20 @@ def test_a_list_of_times_and_its_paths_follow_the_law():
 def test_what_cannot_be_served_is_refused_with_a_remedy(model, keys, message):
     with pytest.raises(SpecError, match=message):
         run({"drift": 0, "volatility": 1, **model}, time=1, **keys)
+
+
+@pytest.mark.parametrize(
+    ("drift", "resolved"),
+    [
+        ("100 * exp(-((y - 0.2) / 0.02)^2)", True),
+        ("100 * pos(1 - abs(y - 0.2) / 0.02) - 3 * y", True),
+        ("100 * (abs(y - 0.2) < 0.01)", True),
+        ("0.01 * (abs(y - 0.2) < 0.01)", False),
+        ("1 - 2 * (y > 0)", False),
+        ("y - y^3 - abs(y)", False),
+    ],
+)
+def test_only_a_tall_narrow_bump_asks_for_steps_that_resolve_it(drift, resolved):
+    gauge = BumpGauge(dynamics_of(Sde(drift=drift, volatility=1).diffusion(), True))
+    rate = gauge(0.0, np.linspace(-2, 2, 64)[None])
+    assert 200 < rate < 5000 if resolved else rate < 10
