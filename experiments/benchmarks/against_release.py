@@ -1,4 +1,4 @@
-"""Today's code beside release 0.1.0, in CPU seconds: the first run on a machine, and large models."""
+"""Today's code beside release 0.1.0, in CPU seconds: the first run on a machine, and a large model."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments import models
-from experiments.benchmarks import earlier_release, kernels
+from experiments.benchmarks import earlier_release
 from experiments.benchmarks.measuring import in_new_process
 
 # It reads two specs. The first compiles the kernels, and the second is timed.
@@ -22,7 +22,7 @@ rbmcli.run(small)
 started = time.process_time()
 rows = rbmcli.run(spec)
 assert set(rows["status"]) == {"ok"}
-print(time.process_time() - started, rows["cost"][0])
+print(time.process_time() - started)
 """
 
 
@@ -41,16 +41,11 @@ def dense(dim: int) -> dict[str, Any]:
     return {"model": models.random_product_form(dim, 3), "tolerance": "5%", "seed": 1}
 
 
-def symmetric(dim: int) -> dict[str, Any]:
-    return kernels.spec({"kind": "symmetric", "dim": dim}, epsilon=0.01)
-
-
-def run(small: dict[str, Any], spec: dict[str, Any], folder: Path) -> tuple[float, float]:
-    """CPU seconds and cost."""
+def run(small: dict[str, Any], spec: dict[str, Any], folder: Path) -> float:
+    """The CPU seconds that `spec` takes with the code in the folder."""
     command, specs = [sys.executable, "-c", _TIMED_RUN], pickle.dumps((small, spec))
     output = subprocess.run(command, input=specs, cwd=folder, check=True, stdout=subprocess.PIPE).stdout
-    seconds, cost = map(float, output.split())
-    return seconds, cost
+    return float(output)
 
 
 def compare(name: str, then: float, now: float) -> None:
@@ -66,12 +61,7 @@ def main() -> None:
         whole, compiling = zip(*map(first_run, folders), strict=True)
         compare("first run of configs/tandem.yaml", *whole)
         compare("  of which compiling", *compiling)
-        runs = (run(dense(60), dense(500), folder) for folder in folders)
-        compare("ergodic, dense, d = 500, to 5%", *(seconds for seconds, _ in runs))
-        runs = (run(symmetric(5), symmetric(200), folder) for folder in folders)
-        compare(
-            "mlmc, symmetric, d = 200, ns per Gaussian", *(1e9 * seconds / cost for seconds, cost in runs)
-        )
+        compare("ergodic, dense, d = 500, to 5%", *(run(dense(60), dense(500), each) for each in folders))
 
 
 if __name__ == "__main__":

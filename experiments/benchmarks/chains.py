@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 import rbmcli
+from experiments.benchmarks.measuring import cpu_timed
 from experiments.kahale_costs import GTD1, METHODS, MTGI1
 
 
@@ -19,11 +20,12 @@ def run(spec: dict[str, Any], **keys: Any) -> pd.DataFrame:
 
 def saving() -> None:
     steps, tolerance = 10**6, 0.01
-    reduced = run(GTD1, time=steps, tolerance=tolerance).iloc[0]
+    run(GTD1, time=100, samples=2)
+    seconds, reduced = cpu_timed(lambda: run(GTD1, time=steps, tolerance=tolerance).iloc[0])
     mean, square = run(GTD1, time=steps, measures=["y", "y^2"], samples=2)["truth"]
     plain = steps * (square - mean**2) * (1.96 / tolerance) ** 2
     print(f"gtd1 at {steps:,} steps to a tolerance of {tolerance}")
-    print(f"{reduced['estimator']} costs {reduced['cost']:.3g} with its pilot, in {reduced['seconds']:.1f} s")
+    print(f"{reduced['estimator']} costs {reduced['cost']:.3g} with its pilot, in {seconds:.1f} CPU s")
     print(f"mc would cost {plain:.3g}, which is {plain / reduced['cost']:,.0f} times more")
 
 
@@ -42,8 +44,8 @@ def pace() -> None:
 
 def memory() -> None:
     print("\nPeak memory of a whole process, and its time")
-    for name, spec in (("gtd1", GTD1), ("mtgi1", MTGI1)):
-        for steps in (10**4, 10**7):
+    for name, spec, longest in (("gtd1", GTD1, 10**7), ("mtgi1", MTGI1, 10**6)):
+        for steps in (10**4, longest):
             program = (
                 f"import rbmcli, resource; rbmcli.run({spec | {'time': steps, 'samples': 4}!r}, workers=1); "
                 "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0], "

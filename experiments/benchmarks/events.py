@@ -87,7 +87,7 @@ def peak_megabytes(model: models.Spec) -> float:
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "spec.yaml")
         spec.write_text(json.dumps({"model": model, "measures": "wait", "tolerance": "50%"}))
-        return in_new_process("-m", "rbmcli", "run", spec, "--out", folder, "--workers", 1)[1]
+        return in_new_process("-m", "rbmcli", "run", spec, "--out", folder, "--workers", 1).megabytes
 
 
 def main() -> None:
