@@ -16,6 +16,7 @@ from rbmcli.estimators.reflected import settling
 from rbmcli.estimators.reflected.adaptive_mlmc import AdaptiveMlmc
 from rbmcli.estimators.reflected.bridging import REFINEMENT, BridgeLevels, Stage
 from rbmcli.estimators.reflected.ergodic import Ergodic
+from rbmcli.estimators.reflected.retracing import way_up
 from rbmcli.estimators.reflected.schedule import Schedule, Timetable, covering
 from rbmcli.estimators.reflected.simulator import coordinates_read
 from rbmcli.estimators.reflected.timetable import Needs, timetable
@@ -23,7 +24,7 @@ from rbmcli.estimators.reflected.unseen_bias import ROUNDING, SteadyErrors, unre
 from rbmcli.estimators.reflected.walkers import CrossingWalkers, PathWalkers
 from rbmcli.estimators.splitting.beside import Part, Splitting
 from rbmcli.estimators.splitting.ensembles import Course, Walkers
-from rbmcli.estimators.splitting.guides import Terrain
+from rbmcli.estimators.splitting.guides import ChartedTerrain, Terrain
 from rbmcli.estimators.splitting.rare_row import TUNING, RareRow
 from rbmcli.estimators.splitting.tuning import Tuning
 from rbmcli.estimators.stream import Stream
@@ -34,12 +35,14 @@ from rbmcli.models.excursions import Climb, excursion
 from rbmcli.models.reflected.base import ReflectedModel
 from rbmcli.models.reflected.climbs import climbs
 
-# Ensembles at level 0, halved with each level down to the least that gives a variance.
+# Ensembles at level 0, quartered with each level down to the least that gives a variance.
 _FIRST_ENSEMBLES, _FEWEST_ENSEMBLES = 32, 8
+# From this many coordinates on, the way up to one of them bends too much for a single fitted form.
+_LEAST_CHARTED = 3
 
 
 def _ensembles(level: int) -> int:
-    return max(_FIRST_ENSEMBLES >> level, _FEWEST_ENSEMBLES)
+    return max(_FIRST_ENSEMBLES // REFINEMENT**level, _FEWEST_ENSEMBLES)
 
 
 class ReflectedSplitting(Splitting[ReflectedModel]):
@@ -75,7 +78,20 @@ class _RareLevels(RareRow[ReflectedModel], BridgeLevels[Any]):
         process, event = self.process, excursion(self.measures.rows[0].formula, self.process.dim)
         assert event is not None
         sizes = process.typical_sizes if self.steady else process.local_sizes(self.time)
-        return Terrain(event, np.eye(process.dim) - process.reflection, sizes)
+        routing, (read, *others) = np.eye(process.dim) - process.reflection, np.flatnonzero(event.forms)
+        plain = self.steady and process.upper is None and (sizes > 0).all()
+        if others or not plain or process.dim < _LEAST_CHARTED:
+            return Terrain(event, routing, sizes)
+        level = 1 / event.forms[0, read]
+        matrix, offsets = way_up(process, int(read), level)
+        top, steepness = matrix[0, read] * level + offsets[0], max(level / sizes[read], 1.0)
+        return ChartedTerrain(event, routing, sizes, matrix / steepness, (offsets - top) / steepness)
+
+    @property
+    def shrinkage(self) -> tuple[float, float]:
+        """Orders below 1 come from a density that is infinite at corners, which a product form's is not."""
+        slow, fast = super().shrinkage
+        return fast if self.process.has_product_form(list(range(self.process.dim))) else slow, fast
 
     @cached_property
     def _errors(self) -> SteadyErrors:

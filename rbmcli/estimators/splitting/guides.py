@@ -103,6 +103,25 @@ class Terrain:
         return Forms.of(np.vstack([matrix, steepness * self.basis[0]]), np.concatenate([offsets - top, own]))
 
 
+@dataclass(frozen=True)
+class ChartedTerrain(Terrain):
+    """The way up is known, as the highest of some forms. Only its steepness is left to fit."""
+
+    matrix: Array
+    offsets: Array
+    """The forms' heights are those at a steepness of 1."""
+
+    @cached_property
+    def basis(self) -> Array:
+        return np.hstack([self.forms, 0 * self.forms])[None]
+
+    def learned(self, weights: Array) -> tuple[Array, Array]:
+        return weights[0] * self.matrix, weights[0] * self.offsets
+
+    def features(self, weights: Array, states: Array) -> Array:
+        return Forms.of(self.matrix, self.offsets).highest(states)[None]
+
+
 OVERSHOOT = 1.0
 """The top bin starts this far above the event's edge, since a walker deeper inside stays there for longer."""
 
