@@ -46,7 +46,8 @@ def way_up(process: Process, coordinate: int, level: float) -> tuple[Array, Arra
     high = np.where(np.arange(process.dim) == coordinate, level + sizes, sizes)
     # The noise is fixed, so that the guide follows from the problem alone.
     paths = Simulator(reversal(process), STEADY).paths(_PATHS, Stream(("way up",)), sizes, high)
-    shortest, time, marks = 2 * sizes[coordinate] / process.spare_capacity[coordinate], 0.0, []
+    shortest, time = 2 * sizes[coordinate] / process.spare_capacity[coordinate], 0.0
+    marks: list[Array] = []
     while len(marks) < _MOST_MARKS:
         usual, raised = paths.states().mean(axis=2)
         excess = (raised - usual) / sizes
