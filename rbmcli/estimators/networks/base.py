@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -11,10 +12,12 @@ from rbmcli.arrays import Array
 from rbmcli.estimators.base import Estimator
 from rbmcli.estimators.networks.blueprint import Blueprint
 from rbmcli.estimators.networks.readout import Readout
-from rbmcli.estimators.summary import Summary
+from rbmcli.estimators.summary import Moments, Summary
+from rbmcli.estimators.tails import Tails
 from rbmcli.inputs.fields import Options
 from rbmcli.models.networks.activity import Activity, Rows
 from rbmcli.models.networks.network import Network
+from rbmcli.models.networks.ranges import Ranges
 
 # The visits in a first batch and in the largest: a hundredth of a second, and a fifth.
 _FIRST_VISITS, _MOST_VISITS = 2**17, 2**21
@@ -50,6 +53,24 @@ class EventSimulation(Estimator[Network, Options]):
 
     def pairs_with(self, other: Self) -> bool:
         return True
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return Ranges(self.model.layout, self.time)
+
+    def tails(self, values: Moments, lengths: Array) -> Tails:
+        """For spans of these lengths. If no job ever waited, one that did would add about a service time."""
+        readout = self.readout
+        tails, unvaried = Tails.of(values), (values.variance == 0) & ~readout.certain
+        least = np.zeros(len(unvaried))
+        for row in np.flatnonzero(unvaried).tolist():
+            for cell, weight in readout.ratios.rows[row][1].items():
+                span, term = readout.cells[:, cell].tolist()
+                least[row] += abs(weight) * self._ranges.least_event(readout.terms[term], lengths[span])
+        bounded = unvaried & np.isfinite(least)
+        unseen = np.where(bounded, least / values.count, 0.0)
+        below, above = tails.below + unseen * (values.mean != 0), tails.above + unseen
+        return replace(tails, below=below, above=above, complete=bounded)
 
     @staticmethod
     def tallied(tallies: Array) -> dict[str, Array]:

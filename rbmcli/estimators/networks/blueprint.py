@@ -78,6 +78,7 @@ class Blueprint:
             "stations": self.stations,
             "steps": self.steps,
             "sources": sources,
+            "levels": np.zeros(len(self.stations)),
             "uptimes": np.full(self._uptimes, FRESH),
         }
         return State.at_time_zero(parts, 2 * lines + len(self.stations), timers)

@@ -63,7 +63,7 @@ class Settling:
                 _SPAN * scales.correlation_time,
                 _LEAST_VISITS * len(self._layout.steps) / scales.visit_rate,
                 scales.crossing_time if self._pooled else 0.0,
-                1 / scales.shock_rate,
+                scales.sampling_time,
             )
         )
 
@@ -71,7 +71,7 @@ class Settling:
     def looks_per_span(self) -> float:
         """A span of a quick network is lengthened to be worth starting, and so holds several looks."""
         scales = self._scales
-        return max(self.first_span / max(_SPAN * scales.correlation_time, 1 / scales.shock_rate), 1.0)
+        return max(self.first_span / max(_SPAN * scales.correlation_time, scales.sampling_time), 1.0)
 
     def in_periods(self, length: float) -> float:
         """Rounded up to whole periods, if the network has one."""

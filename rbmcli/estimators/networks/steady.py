@@ -20,7 +20,6 @@ from rbmcli.estimators.networks.settling import PILOT_LENGTH, Settling
 from rbmcli.estimators.sample_mean import MAIN
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
-from rbmcli.estimators.tails import Tails
 from rbmcli.models.networks.deadlock import eventual_deadlock
 from rbmcli.models.networks.heavy_tails import HeavyTails
 from rbmcli.models.networks.scales import Scales
@@ -30,6 +29,12 @@ _WINDOW = 8
 _FIRST_WINDOWS = 32
 # A run lasts at least this many warm-ups.
 _LEAST_RUN = 8
+# A run that should have met fewer of some rare and weighty event is in doubt.
+_FEWEST_SHOCKS = 20
+# The standard errors by which the controls may miss their known mean before the interval is widened.
+_USUAL_MISS = 1.5
+# A run ends on a whole batch, and with controls most runs are short. So batches stay this much smaller.
+_FINER_BATCHES = 4
 _SHARED = "shared lengths"
 
 
@@ -83,9 +88,11 @@ class Events(EventSimulation):
 
     def _series(self, evidence: Evidence) -> Series:
         span, warm_up = self._lengths(evidence)
-        window, half = (self._settling.in_periods(length) for length in (_WINDOW * span, warm_up / 2))
-        least = 1 << math.ceil(math.log2(max(_LEAST_RUN * warm_up / window, _FIRST_WINDOWS / 2)))
-        _, most = self.batch_sizes(self._scales.visit_rate * window, 0, _FIRST_WINDOWS)
+        # A run that never settled is in doubt whatever its length, and its spans are already long.
+        spans = 1 if self._settling.result(evidence).restless else _WINDOW
+        window, half = (self._settling.in_periods(length) for length in (spans * span, warm_up / 2))
+        least = 1 << math.ceil(math.log2(max(_LEAST_RUN * warm_up / (_WINDOW * span), _FIRST_WINDOWS / 2)))
+        _, most = self.batch_sizes(_FINER_BATCHES * self._scales.visit_rate * window, 0, _FIRST_WINDOWS)
         weights = self._settling.result(evidence).weights.tolist()
         return Series(MAIN, least, max(least, most), {"window": window, "half": half, "weights": weights})
 
@@ -109,9 +116,12 @@ class Events(EventSimulation):
             "start": start,
             "jumps": np.square(np.diff(values)).sum(axis=-1),
             "pairs": np.array(size - 1.0),
+            "time": np.array(size * window),
         }
         totals |= self.tallied(run.tallies.T[None, 1:])
-        return Summary(size, run.cost, {"sums": plain_moments(sums), "values": Moments.of(values)}, totals)
+        corrections = ratios.linearised(run.totals[:, 1:], sums[1], tuple(means)) - values
+        moments = {"sums": plain_moments(sums), "corrections": plain_moments(corrections)}
+        return Summary(size, run.cost, moments | {"values": Moments.of(values)}, totals)
 
     def combine(self, evidence: Evidence) -> Estimates | None:
         if MAIN not in evidence:
@@ -121,14 +131,14 @@ class Events(EventSimulation):
         inflation, start = _inflation(summary), summary.totals["start"] / values.count
         return Estimates(
             np.where(self.measures.probabilities, np.clip(value, 0, 1), value),
-            np.sqrt(values.variance * inflation / values.count),
+            np.sqrt(values.variance * inflation / values.count) * _understatement(summary),
             abs(start),
             values.count,
             dof=np.maximum(values.count / inflation - 1, 1),
             certain=self.readout.certain,
-            tails=Tails.of(values),
+            tails=self.tails(values, summary.totals["time"][None] / values.count),
             tables=self.tables(summary),
-            doubts=self.doubts(evidence),
+            doubts=self._missed_shocks(summary) | self.doubts(evidence),
             signed_bias=start[None],
             looks=values.count * _WINDOW * self._settling.looks_per_span,
         )
@@ -147,6 +157,17 @@ class Events(EventSimulation):
                 rows,
                 f"{listed(names[index] for index in self._locking)} will one day all be full and deadlock, "
                 "so this holds only until then. Give one unlimited `capacity`, or `when_full: lose`",
+            )
+        return {}
+
+    def _missed_shocks(self, summary: Summary) -> dict[int, str]:
+        names, rows = self.model.layout.names, np.flatnonzero(~self.measures.constants).tolist()
+        station, rate = self._scales.rarest_shock
+        if rate * summary.totals["time"] < _FEWEST_SHOCKS:
+            return dict.fromkeys(
+                rows,
+                f"the longest services or repairs at {names[station]} matter, but are too rare for this run "
+                "to have met enough of them. Give more `samples`, or a tighter tolerance",
             )
         return {}
 
@@ -177,3 +198,14 @@ def _inflation(summary: Summary) -> Array:
         correlation = np.nan_to_num(1 - summary.totals["jumps"] / (2 * pairs * variance), posinf=0, neginf=0)
     excess = np.clip(correlation - 1 / math.sqrt(pairs), 0, 0.9)
     return (1 + excess) / (1 - excess)
+
+
+def _understatement(summary: Summary) -> Array:
+    """The controls have mean 0. If they miss it by many standard errors, the run has not met their tail,
+    and the measure's own standard error is too small by a like factor."""
+    corrections = summary.moments["corrections"]
+    errors = np.sqrt(corrections.variance / corrections.count)
+    misses = np.divide(abs(corrections.mean), errors, out=np.zeros_like(errors), where=errors > 0)
+    # Corrections that are slight beside the noise that remains are only rounding.
+    telling = corrections.variance > summary.moments["values"].variance / 100
+    return np.maximum(misses * telling / _USUAL_MISS, 1)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +18,7 @@ from rbmcli.estimators.networks.spans import span_rows, span_sums
 from rbmcli.estimators.sample_mean import MAIN
 from rbmcli.estimators.stream import Stream
 from rbmcli.estimators.summary import Moments, Summary
-from rbmcli.estimators.tails import Tails
 from rbmcli.models.networks.activity import Rows
-from rbmcli.models.networks.ranges import Ranges
 
 # Enough to estimate a variance from. Long replications are nearly normal, so fewer do.
 _FIRST_RUNS, _FEWEST_RUNS, _FIRST_VISITS = 256, 32, 2**22
@@ -77,7 +74,7 @@ class Events(EventSimulation):
             values.count,
             certain=self.readout.certain,
             tables=self.tables(evidence[MAIN]),
-            tails=self._tails(values),
+            tails=self.tails(values, np.diff(self.readout.times, prepend=0)),
             scale=self._scales(value, std_error),
         )
 
@@ -94,30 +91,6 @@ class Events(EventSimulation):
         peaks = np.zeros(len(value))
         np.maximum.at(peaks, curves, abs(value))
         return np.where((value == 0) & (std_error == 0), peaks[curves], abs(value))
-
-    @cached_property
-    def _least_events(self) -> Array:
-        """By row."""
-        ranges, readout = Ranges(self.model.layout, self.time), self.readout
-        lengths = np.diff(readout.times, prepend=0)
-        sizes = [ranges.least_event(readout.terms[term], lengths[span]) for span, term in readout.cells.T]
-        return np.array(
-            [sum(abs(w) * sizes[k] for k, w in weights.items()) for _, weights in readout.ratios.rows]
-        )
-
-    def _tails(self, values: Moments) -> Tails:
-        """In a quiet hour no job may ever have waited. One that did would add about a service time."""
-        tails, unvaried = Tails.of(values), (values.variance == 0) & ~self.readout.certain
-        if not unvaried.any():
-            return tails
-        bounded = unvaried & np.isfinite(self._least_events)
-        unseen = np.where(bounded, self._least_events / values.count, 0.0)
-        return replace(
-            tails,
-            below=tails.below + unseen * (values.mean != 0),
-            above=tails.above + unseen,
-            complete=bounded,
-        )
 
     def refine(self, evidence: Evidence, estimates: Estimates, target: Target) -> list[Request]:
         return [Request(self._series, math.ceil(estimates.samples * target.growth().max()))]

@@ -28,6 +28,7 @@ _PARTS: dict[str, np.dtype[Any]] = {
     "stations": r.STATION,
     "steps": r.STEP,
     "sources": r.SOURCE,
+    "levels": _FLOAT,  # The jobs at each station again, side by side, as the controls read many at once.
     "uptimes": _FLOAT,  # For each station, a stack of the work that its idle servers will do before failing.
     "timers": r.TIMER,
     "tree": np.dtype(np.int64),

@@ -126,6 +126,7 @@ def _leave(e: Engine, job: Record) -> None:
     station, gave_up = e.stations[step.station], job.state == WAITING
     recount(e, job.step, -1, -1 if gave_up else 0, -1 if job.state == WORKING else 0)
     station.number -= 1
+    e.levels[step.station] = station.number
     row = row_of(e, job.arrived_span)
     tally = tally_of(e, row, job.step)
     if gave_up:
@@ -156,6 +157,7 @@ def _enter(e: Engine, position: int, target: int, lost: bool) -> None:
         return
     job.arrived, job.arrived_span, job.waited, job.begun = clock.now, clock.span, 0.0, 0
     station.number += 1
+    e.levels[step.station] = station.number
     if station.discipline == SHARING:
         recount(e, target, 1, 0, 0)
         sharing.join(e, position)

@@ -32,7 +32,7 @@ FIRST_PRODUCT = 2
 
 def _record(**fields: str) -> np.dtype[Any]:
     """From lists of names by type."""
-    kinds = {"floats": "f8", "counts": "i8", "words": "u8", "positions": "i4"}
+    kinds = {"floats": "f8", "singles": "f4", "counts": "i8", "words": "u8", "positions": "i4"}
     return np.dtype(
         [(name, kinds[kind]) for kind, names in fields.items() for name in names.split()], align=True
     )
@@ -92,7 +92,7 @@ SUPPLY = _record(
 )
 """The random numbers for one purpose. `variance` is that of a draw over its mean."""
 
-FEATURE = _record(floats="floor", counts="station")
+FEATURE = _record(singles="floor", positions="station")
 """The number of jobs at a station beyond a floor."""
 
 TALLY = _record(

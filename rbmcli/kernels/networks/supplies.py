@@ -37,7 +37,7 @@ def add_features(e: Engine, supply: Record, sums: int, weight: float) -> None:
     e.sums[sums] += weight
     for index in range(supply.features):
         feature = e.features[first + index]
-        level = e.stations[feature.station].number - feature.floor
+        level = e.levels[feature.station] - feature.floor
         e.sums[sums + FIRST_PRODUCT + index] += weight * (level if level > 0 else 0.0)
 
 

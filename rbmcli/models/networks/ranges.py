@@ -193,7 +193,7 @@ class Ranges:
             shifts = self._layout.stations[steps[0].station].servers
             closes = isinstance(shifts, dict) and not all(shifts.values())
             served = (self._layout.steps[k].service.mean for k in self._steps_at(steps[0].station))
-            return max(*served, self._time * closes)
+            return max(*served, (self._layout.period or self._time) if closes else 0.0)
         batch = max((source.batch_mean for source in self._layout.sources), default=1.0)
         sizes = {"number": batch, "queue": batch, "throughput": batch / span, "utilisation": 1.0}
         return sizes.get(term.name, 1.0 if term.name in OUTCOMES else math.nan)

@@ -27,10 +27,18 @@ _LINGERING_SHARE, _LONGEST_LINGERING = 1e-3, 3000.0
 _MOST_VISITS_PER_SHOCK = 2**18
 # One outlier in so many spans gives the shortest run a few dozen.
 _SPANS_PER_OUTLIER = 8
+# The shortest run then holds ten draws for each unit of kurtosis, as far as a second's work allows.
+_KURTOSIS_PER_DRAW, _MOST_VISITS_FOR_TAILS = 25, 2**14
 
 
 def _scv(time: Time) -> float:
     return time.scv if math.isfinite(time.scv) else _WILD_SCV
+
+
+def _kurtosis(time: Time) -> float:
+    """Measured from zero. It takes so many draws to estimate the mean square to within its own size."""
+    fourth = time.relative_moment(4)
+    return fourth / time.relative_moment(2) ** 2 if math.isfinite(fourth) else math.inf
 
 
 def _lingering(law: Distribution) -> float:
@@ -169,15 +177,13 @@ class Scales:
         return max(longest)
 
     @cached_property
-    def shock_rate(self) -> float:
-        """Of the rarest long services or repairs that matter. A run that has seen few proves little."""
+    def rarest_shock(self) -> tuple[int, float]:
+        """The station and the rate of the rarest long services or repairs that matter."""
         station, rates, means, scvs = self._columns
         variances = rates * means**2 * (1 + scvs)
         notable = variances >= _NOTABLE_SHARE * np.bincount(station, variances)[station]
-        common = float((rates / (1 + scvs))[notable].min())
-        return max(
-            min(common, _SPANS_PER_OUTLIER * self._outlier_rate), self.visit_rate / _MOST_VISITS_PER_SHOCK
-        )
+        rarest = np.argmin(long_ones := np.where(notable, rates / (1 + scvs), np.inf))
+        return int(station[rarest]), float(long_ones[rarest])
 
     @property
     def _outlier_rate(self) -> float:
@@ -185,6 +191,17 @@ class Scales:
         outliers = (step.service.distribution.outlier for step in self._layout.steps)
         rates = (flow * each[1] for flow, each in zip(self._flows.tolist(), outliers, strict=True) if each)
         return min((rate for rate in rates if rate > 0), default=math.inf)
+
+    @cached_property
+    def sampling_time(self) -> float:
+        """A span shorter than this would seldom meet the long times that make most of the variance."""
+        steps = zip(self._layout.steps, self._flows.tolist(), strict=True)
+        skewed = max(_kurtosis(step.service) / _KURTOSIS_PER_DRAW / flow for step, flow in steps if flow > 0)
+        rarest = min(self.rarest_shock[1], _SPANS_PER_OUTLIER * self._outlier_rate)
+        return max(
+            min(1 / rarest, _MOST_VISITS_PER_SHOCK / self.visit_rate),
+            min(skewed, _MOST_VISITS_FOR_TAILS / self.visit_rate),
+        )
 
     @cached_property
     def may_be_unstable(self) -> Array:

@@ -10,6 +10,7 @@ from rbmcli.estimators.networks.chain import Chain
 from rbmcli.estimators.networks.line import Line
 from rbmcli.estimators.networks.settling import Settling
 from rbmcli.estimators.stream import Stream
+from rbmcli.models.networks import scales
 from rbmcli.spec.experiment import load
 from tests.support import assert_agrees
 
@@ -160,6 +161,19 @@ def test_a_network_without_a_steady_state_is_refused_by_name(model, words):
 
 def test_a_deadlock_too_rare_to_see_is_doubtful():
     assert set(run(blocking_loop(40))["status"]) == {"doubtful"}
+
+
+def test_a_repair_too_rare_to_meet_is_doubtful(monkeypatch):
+    monkeypatch.setattr(scales, "_MOST_VISITS_PER_SHOCK", 64)
+    station = {"service": 1, "arrival_rate": 0.5, "uptime": 1e8, "repair": 1e4}
+    monkeypatch.setattr(scales.Scales, "correlation_time", 10.0)
+    assert list(run(network(station))["status"]) == ["doubtful"]
+
+
+def test_a_wait_that_is_never_seen_meets_an_absolute_tolerance():
+    (row,) = run(network({"service": 1, "servers": 30, "arrival_rate": 2}), tolerance=0.01).itertuples()
+    assert (row.status, row.estimate) == ("ok", 0)
+    assert 0 < row.ci_high <= 0.01
 
 
 def pareto(shape):
