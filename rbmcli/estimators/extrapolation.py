@@ -30,13 +30,15 @@ class Level:
     cost: float
     """Of one sample."""
     tails: Tails | None = None
+    spread: Array | float = np.inf
+    """From its least sample to its largest."""
 
     @classmethod
     def of(cls, summary: Summary, values: Moments | None = None) -> Level:
         values = values or summary.moments["values"]
-        return cls(
-            values.count, values.mean, values.variance, summary.cost / summary.samples, Tails.of(values)
-        )
+        spread = np.inf if values.extremes is None else values.extremes[..., 0].sum(axis=-1)
+        cost = summary.cost / summary.samples
+        return cls(values.count, values.mean, values.variance, cost, Tails.of(values), spread)
 
     def rows(self, level: int, names: Sequence[str]) -> list[dict[str, Any]]:
         """For `levels.csv`."""
@@ -88,14 +90,28 @@ class Extrapolation:
             earlier + (half_distance[-1] + distrust) ** 2 * variances[-1] / self.samples[-1]
         )
 
-        none = Tails.none(means.shape[1])
-        tails = [(level.tails or none).scaled(weight) for level, weight in zip(levels, weights, strict=True)]
+        tails = [part.scaled(weight) for part, weight in zip(_tails(levels), weights, strict=True)]
         # A difference is mostly tiny and now and then large, which looks like a power law and is not one.
         self.tails = replace(tails_of_sum(tails), heavy=tails[0].heavy)
         widest = np.array([np.maximum(part.below, part.above) for part in tails])
         self.tail_variances = np.square(_TAIL_AS_ERROR * widest) * self.samples[:, None]
         """What each level's variance would have to gain to widen the interval as much as its tails do."""
         self.dof = satterthwaite(shares, self.samples[:, None] - 1)
+
+
+def _tails(levels: Sequence[Level]) -> list[Tails]:
+    """Two versions of a path differ by no more than paths differ from each other, whatever a fit suggests.
+
+    That is relied on only while the differences seen are within the spread of level 0.
+    """
+    first, *later = (level.tails or Tails.none(len(level.mean)) for level in levels)
+    widest, tails = levels[0].spread + (first.below + first.above) * levels[0].samples, [first]
+    for level, own in zip(levels[1:], later, strict=True):
+        most = np.where(
+            (level.spread >= 0) & (level.spread < levels[0].spread), widest / level.samples, np.inf
+        )
+        tails.append(replace(own, below=np.minimum(own.below, most), above=np.minimum(own.above, most)))
+    return tails
 
 
 def allocate(variances: Array, costs: Array, std_error: Array) -> Array:

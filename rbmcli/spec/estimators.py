@@ -74,13 +74,17 @@ def default_estimator(question: Question, folder: Path, small_chances: bool) -> 
     )
 
 
-def _no_paths(question: Question) -> SpecError:
-    asked = "several times" if question.measures.times else "functions of the path"
-    able = [
+def _path_followers(question: Question) -> list[str]:
+    return [
         name
         for name, classes in ESTIMATORS.working().items()
         if any(cls.follows_paths and serves(cls, type(question.model), False) for cls in classes)
     ]
+
+
+def _no_paths(question: Question) -> SpecError:
+    asked = "several times" if question.measures.times else "functions of the path"
+    able = _path_followers(question)
     remedy = f"Use {' or '.join(able)}" if able else "Ask about the state, and sweep over `time`"
     return SpecError(f"it gives the state at one time, so it cannot serve {asked}", remedy)
 
@@ -91,6 +95,7 @@ def _describe(question: Question) -> str:
 
 def _alternatives(question: Question) -> str:
     steady = question.time == STEADY
-    if names := estimators_for(type(question.model), steady):
+    followers = _path_followers(question) if question.measures.need_paths else []
+    if names := followers or estimators_for(type(question.model), steady):
         return f"Use one of: {listed(names, 20)}"
     return "Set `time` to a number" if steady else "Set `time` to steady"

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rbmcli.estimators.extrapolation import Extrapolation, Level, allocate
-from rbmcli.estimators.summary import CoMoments, Moments
+from rbmcli.estimators.summary import CoMoments, Moments, Summary
 
 
 def limit_of(values, variance=0.0):
@@ -43,3 +43,13 @@ def test_merged_moments_equal_those_of_all_the_samples(cut, offset):
         merged = kind.of(offset + values[:, :cut]).merge(kind.of(offset + values[:, cut:]))
         np.testing.assert_allclose(merged.variance, expected, atol=1e-6)
         np.testing.assert_allclose(merged.mean - offset, values.mean(axis=1), atol=1e-6)
+
+
+@pytest.mark.parametrize(("scale", "capped"), [(1.0, True), (100.0, False)])
+def test_an_unseen_difference_is_no_wider_than_the_values_unless_a_seen_one_is(scale, capped):
+    rng = np.random.default_rng(1)
+    values, differences = rng.random((1, 2000)), 0.9 * scale * rng.random((1, 2000)) ** 200
+    levels = [
+        Level.of(Summary(2000, 2000, {"values": Moments.of(x)})) for x in (values, differences, 0 * values)
+    ]
+    assert (2000 * Extrapolation(levels, (2, 4)).tails.above[0] <= 1) == capped

@@ -84,10 +84,10 @@ def test_drawn_paths_have_the_law_at_each_time():
     ).all()
 
 
-@pytest.mark.parametrize("estimator", ["euler", "exact"])
+@pytest.mark.parametrize("estimator", ["euler", "exact", "ergodic"])
 @pytest.mark.parametrize(("time", "measure"), [([1, 2], "y"), (1, "highest(y)")])
 def test_other_estimators_name_the_one_that_can(estimator, time, measure):
-    with pytest.raises(rbmcli.SpecError, match="Use adaptive-mlmc"):
+    with pytest.raises(rbmcli.SpecError, match=r"Use (one of: )?adaptive-mlmc(?!, e)"):
         run(QUEUE, time, measure, estimators=estimator)
 
 
