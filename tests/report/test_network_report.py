@@ -58,6 +58,15 @@ def test_a_jobs_time_is_split_by_station_and_cause():
     assert flows == pytest.approx({"arrived": 0.5, "moved": 0.125, "finished": 0.5})
 
 
+def test_visits_are_counted_per_job_that_is_let_in():
+    door = {"name": "door", "arrival_rate": 50, "service": 1, "capacity": 1, "to": "desk"}
+    desk = {"name": "desk", "service": 1, "capacity": 1, "when_full": "lose"}
+    visits = tables(network(door, desk), measures="lost")["journeys"]["visits"]
+    # The desk is free again if its service ends before the next job has both come and passed the door.
+    assert list(visits) == pytest.approx([1, 1 - 50 / 51 / 2], rel=0.05)
+    assert visits[0] == pytest.approx(1, abs=2e-3)
+
+
 def test_flows_that_only_simulation_can_give():
     tills = [
         {"name": name, "service": mean, "capacity": 1, "when_full": "lose"}

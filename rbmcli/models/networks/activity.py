@@ -127,11 +127,9 @@ class Activity:
         """Times per visit by Little's law, and visits per job that is let in, or per circuit."""
         layout, admitted = self.traffic.layout, self.offered - self.lost
         classes = np.array([step.job_class for step in layout.steps])
-        finishing = self.served * [step.finishing for step in layout.steps] + self.abandoned + self.lost
-        jobs = np.bincount(
-            classes,
-            np.where(self.traffic.closed, finishing, self.traffic.arrivals * _ratio(admitted, self.offered)),
-        )
+        leaving = self.served * [step.finishing for step in layout.steps] + self.abandoned
+        # A job that is lost counts only if it came from another step, and so had been let in.
+        jobs = np.bincount(classes, leaving + self.lost * _ratio(self._into(self._moves()), self.offered))
         cells: dict[tuple[int, int], int] = {}
         owners = [cells.setdefault((step.job_class, step.station), len(cells)) for step in layout.steps]
         rate, number, queue, working = (

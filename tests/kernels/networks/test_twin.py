@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rbmcli.estimators.networks.blueprint import Blueprint
@@ -67,6 +67,7 @@ def history_of(changes, steps):
 
 
 @given(SEEDS)
+@example(7).via("a repaired server that finds a better priority waiting")
 def test_the_twin_agrees_event_by_event(seed):
     blueprint, (tallies,), times, changes = engine_run(seed)
     twin = Twin(blueprint.layout, engine_draws(blueprint, seed)).run(UNTIL)
