@@ -10,10 +10,11 @@ from typing import Literal
 import numpy as np
 
 from rbmcli.arrays import Array
-from rbmcli.estimators.diffusions.dynamics import dynamics_of
+from rbmcli.estimators.diffusions.dynamics import Dynamics, dynamics_of
 from rbmcli.estimators.diffusions.grid import Grid, joined
 from rbmcli.estimators.diffusions.knots import jump_knots, resolving_knots
 from rbmcli.estimators.diffusions.reading import new_recorder
+from rbmcli.estimators.diffusions.roughness import SHUNNED_ROOT
 from rbmcli.estimators.diffusions.schemes import Scheme
 from rbmcli.estimators.diffusions.scout import scouted_grid
 from rbmcli.estimators.diffusions.trial import cheapest_scheme
@@ -24,6 +25,7 @@ from rbmcli.models.diffusions.diffusion import Diffusion
 SchemeName = Literal["euler", "milstein"]
 
 # With jumps, roots or walls in the state, fewer steps are too few for the levels to show their order.
+# Half as many do where the only trouble is a root that the paths keep away from.
 _FEWEST_ROUGH_STEPS = 16
 # A model keeps to its team's steps unless they are over this many times its own.
 _TEAM_SLACK = 2.0
@@ -65,16 +67,24 @@ def _plan(diffusion: Diffusion, rows: tuple[Measure, ...], time: float, method: 
     if method.step:
         grid = Grid.at_most(knots, method.step)
     else:
-        rough = dynamics.ends or not dynamics.stepped.smooth
-        longest = min(
-            time / max(_FEWEST_ROUGH_STEPS * bool(rough), 2 * diffusion.depth - 1), recorder.longest_step
-        )
+        longest = min(time / max(_fewest_steps(dynamics), 2 * diffusion.depth - 1), recorder.longest_step)
         # Bridges are drawn for the coordinates themselves, so their own time scales count.
         logarithms = tuned and not (recorder.tracks or dynamics.walled)
         grid = scouted_grid(diffusion, tuned, logarithms, knots, longest)
     if needs_sway(diffusion) and not method.uniform:
         grid = grid.swaying()
     return Plan(scheme_for(diffusion, grid, measures, method.scheme), grid, required)
+
+
+def _fewest_steps(dynamics: Dynamics) -> int:
+    ends, stepped = dynamics.ends, dynamics.stepped
+    if not ends and stepped.smooth:
+        return 1
+    shunned = bool(ends) and all(
+        end.kind == "root" and (end.feller >= SHUNNED_ROOT or end.coordinate in dynamics.geometric)
+        for end in ends
+    )
+    return _FEWEST_ROUGH_STEPS // (2 if shunned and not stepped.may_jump(stepped.coefficients) else 1)
 
 
 def scheme_for(diffusion: Diffusion, grid: Grid, measures: Measures, name: str | None) -> Scheme:

@@ -15,7 +15,7 @@ from rbmcli.models.diffusions.diffusion import reads_state, state_jumps
 from rbmcli.models.program import Program
 
 # An explicit step must suit nearly the steepest slope. A damped one is stable anyway, and suits most.
-_EXPLICIT_SHARE, _DAMPED_SHARE, _JUMP_SHARE = 0.98, 0.75, 0.9
+_EXPLICIT_SHARE, _DAMPED_SHARE, _JUMP_SHARE = 0.98, 0.6, 0.9
 # A step's noise is at most a fifth of the gap between two walls, so it touches both once in 100,000 steps.
 _WALL_RATE = 12.5
 # Jumps and roots slow the levels' convergence but never upset it, so they ask for at most this many time
@@ -37,7 +37,9 @@ class Rates:
 class RateGauge:
     """Reads rates from secants, which unlike derivatives stay finite at the root of a square root."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: Dynamics, damps: bool) -> None:
+        """`damps` says whether the scheme damps steep drifts."""
+        self._damped = list(dynamics.steep) if damps else []
         self._dynamics, stepped = dynamics, dynamics.stepped
         variables = stepped.variables
         # The jumps read a second copy of the state, so that no secant crosses one.
@@ -72,7 +74,7 @@ class RateGauge:
         points = np.vstack([np.repeat(times, shape[1]), np.tile(states, shape[0]), np.tile(states, shape[0])])
         values = self._coefficients(points)
         steepest, usual, noise = np.zeros((3, len(times), len(states), len(states)))
-        damped = np.isin(np.arange(len(states)), list(dynamics.steep))[:, None]
+        damped = np.isin(np.arange(len(states)), self._damped)[:, None]
         rooted = {end.coordinate for end in dynamics.ends if end.kind == "root"}
         for i in self._read:
             slopes = self._slopes(points, values, i).reshape(-1, *shape)

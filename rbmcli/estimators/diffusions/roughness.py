@@ -17,6 +17,8 @@ from rbmcli.formula.tree import JUMPS, Node, calls
 from rbmcli.models.diffusions.boundaries import Boundary
 from rbmcli.models.diffusions.diffusion import are_smooth
 
+SHUNNED_ROOT = 2.0
+"""From this Feller's ratio up, paths come near a square root too seldom for it to slow the levels."""
 # The slowest weak orders allowed for near a root: for a measure that jumps, and for one that does not.
 _SLOWEST_FOR_JUMPS, _SLOWEST_OTHERWISE = 0.1, 0.3
 # Extrapolation between orders 1/2 and 1 already allows for a remainder of this many last differences.
@@ -35,7 +37,7 @@ def distrust(dynamics: Dynamics, measures: Measures) -> Array:
     diffusion = dynamics.diffusion
     stopped = {end.coordinate for end in dynamics.ends if end.kind == "stop"}
     jumping = {e.row for e in diffusion.coefficients if e.row not in stopped and diffusion.may_jump([e])}
-    roots = [end for end in dynamics.ends if end.exponent > 0 and _NO_DRIFT < end.feller < 2]
+    roots = [end for end in dynamics.ends if end.exponent > 0 and _NO_DRIFT < end.feller < SHUNNED_ROOT]
     shares = np.full(len(measures), DISTRUST)
     for index, row in enumerate(measures.rows):
         upstream = diffusion.upstream(measures.coordinates[index])

@@ -19,6 +19,8 @@ _MOST_CHANGE = 0.5
 # away if it ends so many times farther out than it began. It must also not have turned back in its later
 # half, as a wide oscillation does.
 _STOPPED, _RUN_AWAY = 0.01, 1e3
+# Where a formula is larger, its square could overflow, and the probe would seem to have stopped.
+_HUGE = 1e100
 # The usual states leave out this share of the paths at each end of each coordinate.
 _UNUSUAL = 0.02
 # More places would each get too few trial paths to be noticed.
@@ -47,7 +49,7 @@ def far_places(dynamics: Dynamics, states: Array) -> Array:
 
     with np.errstate(all="ignore"):
         starts = _scattered(centre, directions, dynamics.box)
-        starts = starts[:, np.isfinite(dynamics.diffusion.evaluate(0.0, starts)).all(axis=0)]
+        starts = starts[:, (abs(dynamics.diffusion.evaluate(0.0, starts)) < _HUGE).all(axis=0)]
         path = _descend(dynamics, starts, units)
         ends, distances = path[-1], size(path - centre)
         turned = (np.diff(distances[_MOVES // 2 :], axis=0) < 0).any(axis=0)
