@@ -30,6 +30,8 @@ _MOST_UPSTREAM, _MOST_NOISES, _MOST_FEATURES = 9, 24, 16
 _NEARLY_FULL = 1.5
 # A job that moves between two stations of one sum leaves only rounding.
 _CANCELLED = 1e-9
+# Stations are taken in blocks whose products fill 2 MB.
+_MOST_PRODUCTS = 2**18
 
 Feature = tuple[int, float]
 """The jobs at a station beyond a floor."""
@@ -120,11 +122,18 @@ class Controls:
         for first, width, chances in self._choices:
             taken = sums[first : first + width * len(chances)].reshape(len(chances), width, -1)
             taken -= chances[:, None, None] * taken.sum(axis=0)
-        kept = sums[self._index]
-        surprises, squares, products = kept[:, :, 0], kept[:, :, 1], kept[:, :, r.FIRST_PRODUCT :]
         numbers = by_station(self._blueprint, runs.tallies["number"][0]).T
-        levels = np.maximum(numbers[self._read] - self._floors[..., None], 0)
-        moves, weights, kinds = (part.swapaxes(1, 2) for part in (self._moves, self._weights, self._kinds))
+        block = max(_MOST_PRODUCTS // (self._index[0].size * sums.shape[1]), 1)
+        firsts = range(0, len(self.stations), block)
+        return np.concatenate([self._of_some(slice(k, k + block), sums, numbers) for k in firsts])
+
+    def _of_some(self, some: slice, sums: Array, numbers: Array) -> Array:
+        kept = sums[self._index[some]]
+        surprises, squares, products = kept[:, :, 0], kept[:, :, 1], kept[:, :, r.FIRST_PRODUCT :]
+        levels = np.maximum(numbers[self._read[some]] - self._floors[some, :, None], 0)
+        moves, weights, kinds = (
+            part[some].swapaxes(1, 2) for part in (self._moves, self._weights, self._kinds)
+        )
         state, (left, right) = weights @ levels, _PAIRS
 
         by_feature = (moves @ products.reshape(*products.shape[:2], -1)).reshape(

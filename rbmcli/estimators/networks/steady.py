@@ -31,8 +31,9 @@ _FIRST_WINDOWS = 32
 _LEAST_RUN = 8
 # A run that should have met fewer of some rare and weighty event is in doubt.
 _FEWEST_SHOCKS = 20
-# The standard errors by which the controls may miss their known mean before the interval is widened.
-_USUAL_MISS = 1.5
+# The standard errors by which the controls may miss their known mean before the interval is widened: in the
+# shortest run, and in one 8 times as long or more, where a miss is nearly always chance.
+_USUAL_MISSES = 1.5, 3.0
 # A run ends on a whole batch, and with controls most runs are short. So batches stay this much smaller.
 _FINER_BATCHES = 4
 _SHARED = "shared lengths"
@@ -208,4 +209,5 @@ def _understatement(summary: Summary) -> Array:
     misses = np.divide(abs(corrections.mean), errors, out=np.zeros_like(errors), where=errors > 0)
     # Corrections that are slight beside the noise that remains are only rounding.
     telling = corrections.variance > summary.moments["values"].variance / 100
-    return np.maximum(misses * telling / _USUAL_MISS, 1)
+    usual = np.interp(math.log2(corrections.count / _FIRST_WINDOWS), (0, 3), _USUAL_MISSES)
+    return np.maximum(misses * telling / usual, 1)
