@@ -17,7 +17,11 @@ COIN = Case(
 STANDARD_ERROR = 0.5 / 16
 
 
-@pytest.mark.parametrize("family", [name for name, m in study.families().items() if hasattr(m, "GENERATORS")])
+# A far tail takes seconds for each run, so those are left to the study and to the tests of `splitting`.
+@pytest.mark.parametrize(
+    "family",
+    [name for name, m in study.families().items() if hasattr(m, "GENERATORS") and name != "far_tails"],
+)
 def test_random_models_hold_their_truths(family):
     trials = study.drawn_trials({family: study.families()[family]}, seed=1, models=4, tolerances=["10%"])
     for trial in trials:

@@ -37,7 +37,7 @@ def reversal(process: Process) -> Process:
 
 
 def way_up(process: Process, coordinate: int, level: float) -> tuple[Array, Array]:
-    """The matrix and offsets of a form for each mark on the way.
+    """The matrix and offsets of a form for each mark on the way, with a height of 0 at the level.
 
     At a mark the coordinates are taken to be independent exponentials with raised means. Its form is the
     logarithm of that density over the steady state's, which is the gain in the chance by Bayes's rule.
@@ -57,4 +57,5 @@ def way_up(process: Process, coordinate: int, level: float) -> tuple[Array, Arra
         time += (span := max(shortest, _GROWTH * time))
         paths.bridge(span / _STEPS, _STEPS)
     excesses = np.array(marks)
-    return excesses / (1 + excesses) / sizes, -np.log1p(excesses).sum(axis=1)
+    matrix, offsets = excesses / (1 + excesses) / sizes, -np.log1p(excesses).sum(axis=1)
+    return matrix, offsets - offsets[0] - matrix[0, coordinate] * level

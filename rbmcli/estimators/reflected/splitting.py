@@ -39,6 +39,8 @@ from rbmcli.models.reflected.climbs import climbs
 _FIRST_ENSEMBLES, _FEWEST_ENSEMBLES = 32, 8
 # From this many coordinates on, the way up to one of them bends too much for a single fitted form.
 _LEAST_CHARTED = 3
+# A maximum has a way up for each coordinate. With more than these, heights cost more than steps do.
+_MOST_CHARTED = 8
 
 
 def _ensembles(level: int) -> int:
@@ -78,14 +80,19 @@ class _RareLevels(RareRow[ReflectedModel], BridgeLevels[Any]):
         process, event = self.process, excursion(self.measures.rows[0].formula, self.process.dim)
         assert event is not None
         sizes = process.typical_sizes if self.steady else process.local_sizes(self.time)
-        routing, (read, *others) = np.eye(process.dim) - process.reflection, np.flatnonzero(event.forms)
-        plain = self.steady and process.upper is None and (sizes > 0).all()
-        if others or not plain or process.dim < _LEAST_CHARTED:
+        routing, (ways, read) = np.eye(process.dim) - process.reflection, np.nonzero(event.forms)
+        plain = self.steady and process.upper is None and (sizes > 0).all() and not event.every
+        bends = process.dim >= _LEAST_CHARTED or len(ways) > 1
+        if not (plain and bends and len(ways) == len(event.forms) <= _MOST_CHARTED):
             return Terrain(event, routing, sizes)
-        level = 1 / event.forms[0, read]
-        matrix, offsets = way_up(process, int(read), level)
-        top, steepness = matrix[0, read] * level + offsets[0], max(level / sizes[read], 1.0)
-        return ChartedTerrain(event, routing, sizes, matrix / steepness, (offsets - top) / steepness)
+        levels = 1 / event.forms[ways, read]
+        matrices, offsets = zip(
+            *(way_up(process, *way) for way in zip(read, levels, strict=True)), strict=True
+        )
+        steepness = max((levels / sizes[read]).min(), 1.0)
+        return ChartedTerrain(
+            event, routing, sizes, np.vstack(matrices) / steepness, np.concatenate(offsets) / steepness
+        )
 
     @property
     def shrinkage(self) -> tuple[float, float]:
