@@ -87,7 +87,7 @@ class _RareLevels(RareRow[ReflectedModel], BridgeLevels[Any]):
             return Terrain(event, routing, sizes)
         levels = 1 / event.forms[ways, read]
         matrices, offsets = zip(
-            *(way_up(process, *way) for way in zip(read, levels, strict=True)), strict=True
+            *(way_up(process, *way) for way in zip(read.tolist(), levels, strict=True)), strict=True
         )
         steepness = max((levels / sizes[read]).min(), 1.0)
         return ChartedTerrain(
