@@ -51,7 +51,7 @@ class Scout:
         """The steps are for a `tuned` scheme or a textbook one, judged in `logarithms` where they apply."""
         milstein = tuned and dynamics_of(diffusion, tuned).suits_milstein
         self.stepper = Stepper(diffusion, Scheme(milstein, heun=tuned, tuned=tuned))
-        self._gauge = RateGauge(dynamics_of(diffusion, logarithms), damps=tuned)
+        self.gauge = RateGauge(dynamics_of(diffusion, logarithms), damps=tuned)
         self._paths = DiffusionPaths(self.stepper, starts, Stream(("scout",)))
         self.most_steps = MOST_STEPS
         self._legs: list[_Leg] = []
@@ -72,7 +72,7 @@ class Scout:
 
     def rates(self, times: Array, horizon: float) -> Rates:
         """Where the paths are now."""
-        return self._gauge(times, self.states[:, :GAUGED_PATHS], horizon)
+        return self.gauge(times, self.states[:, :GAUGED_PATHS], horizon)
 
     def leg(self, knots: Array, longest: float, horizon: float) -> bool:
         """Go on towards the last of `knots`, with a step ending at each. False if no try succeeded."""

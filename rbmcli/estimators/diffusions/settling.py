@@ -17,8 +17,9 @@ from rbmcli.estimators.diffusions.dynamics import dynamics_of
 from rbmcli.estimators.diffusions.failures import Explosion
 from rbmcli.estimators.diffusions.grid import Grid
 from rbmcli.estimators.diffusions.memory import forgotten
-from rbmcli.estimators.diffusions.scout import Scout, TooStiff
+from rbmcli.estimators.diffusions.scout import GAUGED_PATHS, Scout, TooStiff
 from rbmcli.estimators.diffusions.wells import far_places
+from rbmcli.estimators.stream import Stream
 from rbmcli.models.diffusions.diffusion import Diffusion
 
 # So many paths show a correlation of an eighth.
@@ -130,12 +131,27 @@ def _found(scout: Scout, time: float) -> Settling:
 
 
 def _first_time(scout: Scout) -> float:
-    """The shortest time scale at the start. Beside a wall, that is when the drift outweighs the noise."""
+    """The shortest time scale at the start. Beside a wall, that is when the drift outweighs the noise.
+
+    The start itself may be flat, so the time is cut until it also suits the states that one step reaches.
+    """
     diffusion = scout.stepper.diffusion
     values = diffusion.evaluate(0.0, diffusion.start[:, None])
     variances = diffusion.variances(values)[:, 0]
     at_walls = [values[i, 0] ** 2 / variances[i] for i in scout.stepper.dynamics.walled if variances[i]]
-    return 1 / (max([float(scout.rates(np.zeros(1), 1.0).advised[0]), *at_walls]) or 1)
+    time = 1 / (max([float(scout.rates(np.zeros(1), 1.0).advised[0]), *at_walls]) or 1)
+    shocks = Stream(("first time",)).generator().standard_normal((diffusion.dim, GAUGED_PATHS))
+    for _ in range(_MOST_DOUBLINGS):
+        reached = (
+            diffusion.start[:, None]
+            + time * values[: diffusion.dim]
+            + np.sqrt(time * variances)[:, None] * shocks
+        )
+        inside = np.clip(reached, *scout.stepper.dynamics.box[..., None])
+        if not time * scout.gauge(np.zeros(1), inside, time).binding[0] > _FEWEST_STEPS:
+            break
+        time /= 4
+    return time
 
 
 def _reach(scout: Scout, time: float) -> bool:

@@ -41,6 +41,7 @@ def simulate(model, measures, **keys):
         ({"drift": ["y2", "-y1 - y2 / 4"], "volatility": [0, 1]}, "y1^2", 2),
         ({"drift": ["y2 - y1", "(1 - y2) / 20"], "volatility": [1, 0.01]}, "y1", 1),
         ({"drift": ["y2 - y1", "y1 - y2"], "volatility": [[1], [-1]], "start": [3, 0]}, "y1^2", 2.5),
+        ({"drift": "-y^3"}, "y^4", 0.5),
         ({"drift": "1 - exp(y)"}, "exp(y)", 1),
         ({"drift": ["y2 + t", "1 - y2"]}, "y2", 1),
     ],
