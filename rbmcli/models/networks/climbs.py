@@ -21,6 +21,8 @@ from rbmcli.models.networks.traffic import Traffic
 _MOST_JOBS = 5000
 # Stands in for a larger or infinite variance.
 _MOST_SCV = 30.0
+# With 24 servers and constant times, ensembles were so skewed that an interval missed. An SCV of 0.4 held.
+_FEW_SERVERS, _LEAST_SCV = 4, 0.3
 # Far more than rounding, and far less than a job.
 _NUDGE = 1e-9
 
@@ -105,7 +107,7 @@ def _has_light_tail(time: Time) -> bool:
 
 
 def _of_form(traffic: Traffic, form: Array) -> Climb | None:
-    """For a weighted sum of the steps' numbers to exceed 1. None if room or a lack of noise rules it out."""
+    """For a weighted sum of the steps' numbers to exceed 1. None if it cannot, or if splitting would fail."""
     flows = traffic.by_station(traffic.carried)
     weights = traffic.by_station(form * traffic.carried) / np.maximum(flows, 1e-300)
     read = np.flatnonzero(weights > 0)
@@ -114,7 +116,7 @@ def _of_form(traffic: Traffic, form: Array) -> Climb | None:
     if sum(form[traffic.station == index].max() * traffic.room[index] for index in read) < 1:
         return None
     stations = [_Station(traffic, int(index)) for index in read]
-    if not any(station.variability for station in stations):
+    if not any(station.variability for station in stations) or any(station.foretold for station in stations):
         return None
     if len(stations) == 1:
         return stations[0].climb(1 / weights[read[0]])
@@ -136,6 +138,8 @@ class _Station:
             service += 2 * down * (1 - down) * station.repair.expectation / holding
         gaps = [min(source.gaps.scv + source.batch_mean - 1, _MOST_SCV) for source in layout.sources]
         self.variability = max(max(gaps, default=1.0) + float(service), 0.0) / 2
+        self.foretold = traffic.servers[index] > _FEW_SERVERS and scvs.min() < _LEAST_SCV
+        """Whether its future depends on its jobs' ages, which no height sees, more than on their number."""
         self.noise = 2 * flow * self.variability
         """The variance of the number's moves in a unit of time."""
         self._servers, numbers = (

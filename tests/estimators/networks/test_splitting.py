@@ -72,6 +72,8 @@ def test_drawing_a_clones_times_again_keeps_their_law(service):
         ({}, "lost", "events"),
         ({"capacity": 20}, "lost", "splitting"),
         ({"capacity": 20}, "number(a) > 20", "events"),
+        ({"servers": 8, "capacity": 8, "service_scv": 0}, "lost", "events"),
+        ({"servers": 8, "capacity": 8}, "lost", "splitting"),
         ({"discipline": "sharing"}, "number(a) > 20", "events"),
     ],
 )
