@@ -47,10 +47,10 @@ def rare_in_product_form(rng: np.random.Generator) -> Case:
 
 
 def rare_in_a_network(rng: np.random.Generator) -> Case:
-    """Erlang's loss with any service time, or the last of some exponential stations in a line."""
+    """Erlang's loss with a random service time, or the last of some exponential stations in a line."""
     surprise = rng.uniform(math.log(1e4), math.log(1e8))
     if rng.random() < 1 / 2:
-        load, servers, lost, scv = rng.uniform(0.5, 6), 0, 1.0, float(rng.choice([0, 0.4, 1, 3]))
+        load, servers, lost, scv = rng.uniform(0.5, 6), 0, 1.0, float(rng.choice([0.4, 1, 3]))
         while lost > math.exp(-surprise):
             servers += 1
             lost = load * lost / (servers + load * lost)
