@@ -93,7 +93,7 @@ def main() -> None:
     pairing()
     commands()
     against_enumeration(stations=6, choices=10, problems=5)
-    against_enumeration(stations=4, choices=7, problems=PROBLEMS)
+    against_enumeration(stations=3, choices=7, problems=PROBLEMS)
 
 
 if __name__ == "__main__":
