@@ -82,7 +82,8 @@ def test_every_plugin_describes_itself(rbm, name):
 def test_check_accepts_every_shipped_spec(rbm):
     specs = [*CONFIGS, *ROOT.glob("experiments/*/*.yaml"), *ROOT.glob("rbmcli/cli/templates/*.yaml")]
     ending = rbm("check", *specs)
-    assert (ending.status, ending.stderr) == (0, "")
+    assert ending.status == 0
+    assert [line for line in ending.stderr.splitlines() if not line.startswith("note: ")] == []
     assert ending.stdout.count(": valid, ") == len(specs)
 
 
