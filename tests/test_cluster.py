@@ -256,5 +256,6 @@ def test_every_model_and_estimator_can_be_rebuilt_on_a_worker(config):
         sent = task.estimator()
         built = remote._estimator(pickle.dumps(sent.model), remote.pack_method(sent))
         assert type(built) is type(sent)
-        assert digest(built.model, built.options) == digest(sent.model, sent.options)
+        # A study's design carries its own hash.
+        assert len({digest(e.model, getattr(e.options, "content", e.options)) for e in (built, sent)}) == 1
         assert (built.time, built.measures.rows) == (sent.time, sent.measures.rows)

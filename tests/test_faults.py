@@ -70,12 +70,15 @@ def test_an_interrupted_run_exports_what_it_has(resumes, start, folder, number, 
     resumes()
 
 
-def test_interrupted_sampling_does_not_offer_to_resume(toy, start, write):
+def test_interrupted_sampling_offers_to_resume(toy, start, write):
     write("spec.yaml", "model: {kind: normal}")
     run = start.rbm("sample", "spec.yaml", "-n", 10**6, "--to", "draws.csv", env=SLOW)
     wait_until(toy, run)
     run.send_signal(signal.SIGINT)
-    assert (run.communicate()[1], run.returncode) == ("Interrupted.\n", 130)
+    assert (run.communicate()[1], run.returncode) == (
+        "Interrupted. Run the same command again to resume.\n",
+        130,
+    )
 
 
 def test_a_drawn_seed_survives_a_kill(toy, start, rbm, write, folder, tmp_path):

@@ -11,7 +11,7 @@ SPECS = {
 
 
 def test_a_run_is_right_and_is_stored_and_reported(rbm, write, tmp_path):
-    write("line.csv", "name,arrival_rate,service_mean\ncut,1,0.5")
+    write("line.csv", "name,servers,arrival_rate,service_mean\ncut,2,1,1.5")
     assert rbm("run", *(write(f"{name}.yaml", spec) for name, spec in SPECS.items())).status == 0
     for name in SPECS:
         assert_agrees(pd.read_parquet(tmp_path / "results" / name / "estimates.parquet"))

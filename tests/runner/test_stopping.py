@@ -71,7 +71,7 @@ def test_a_tighter_tolerance_adds_to_the_work_done(tmp_path):
         ({"tolerance": 1e-5}, ["tolerance was not met", "Finishing would take about"]),
         ({"tolerance": 1e-9}, ["Finishing would take about", "years"]),
         ({"measures": ["y1 - y2"]}, ["holds zero", "absolute"]),
-        ({"measures": ["y1 > 40"]}, ["never seen"]),
+        ({"measures": ["y1 > 40"], "estimators": ["ergodic"]}, ["never seen"]),
     ],
 )
 def test_a_run_that_ends_on_its_budget_keeps_an_honest_interval(rbm, write, keys, words, a_second_a_batch):

@@ -13,6 +13,7 @@ from rbmcli.errors import SpecError
 from rbmcli.estimators.base import Estimator, OptionsT, Series
 from rbmcli.estimators.reflected.simulator import Simulator
 from rbmcli.estimators.stream import Stream
+from rbmcli.formula.shapes import follows_path
 from rbmcli.kernels.lanes import LANES
 from rbmcli.kernels.reflected.paths import ReflectedPaths
 from rbmcli.models.reflected.base import ReflectedModel
@@ -22,6 +23,8 @@ from rbmcli.models.reflected.process import Process
 _FIRST_BATCH_NORMALS, _LARGEST_BATCH_NORMALS, _BATCH_VALUES = 2**17, 2**26, 2**16
 # Each time is read on its own, at a fixed cost for a batch. Only past so many do batches shrink, for memory.
 _TIMES_IN_MEMORY = 16
+# The guess for measures that cannot be read from single states: about what 2% takes.
+_USUAL_SAMPLES = 1e4
 
 
 class Stepper(Estimator[ReflectedModel, OptionsT]):
@@ -58,12 +61,14 @@ class Stepper(Estimator[ReflectedModel, OptionsT]):
         """How many independent states the tolerance needs, if each measure varies as an exponential does."""
         sizes = self.process.typical_states if self.steady else self.process.local_sizes(self.time)
         quantiles = np.linspace(0.02, 0.98, 49)
+        if any(follows_path(row.formula) for row in self.measures.rows):
+            return _USUAL_SAMPLES
         try:
             values = self.measures.evaluate(
                 np.minimum(np.outer(sizes, -np.log(quantiles)), self.process.limits[:, None])
             )
         except SpecError:
-            return 1e4
+            return _USUAL_SAMPLES
         means = values.mean(axis=1)
         with np.errstate(all="ignore"):
             needed = 4 * values.var(axis=1) / allowed(means) ** 2
