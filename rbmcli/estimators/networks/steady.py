@@ -36,6 +36,9 @@ _FEWEST_SHOCKS = 20
 _USUAL_MISSES = 1.5, 3.0
 # A run ends on a whole batch, and with controls most runs are short. So batches stay this much smaller.
 _FINER_BATCHES = 4
+# Fewer windows overstate the work that remains about twofold, since their intervals hold every allowance for
+# a short run. So a run goes half of that way, or at least this far, and then looks again.
+_FEW_WINDOWS, _LEAST_CAUTIOUS_GROWTH = 128, 1.5
 _SHARED = "shared lengths"
 
 
@@ -181,7 +184,10 @@ class Events(EventSimulation):
         growth = np.square((target.quantile * target.std_error + estimates.bias) / target.half_width)
         doubted = list(estimates.doubts)
         growth[doubted] = np.minimum(growth[doubted], 2)
-        return [Request(self._series(evidence), math.ceil(estimates.samples * growth.max()))]
+        needed = growth.max()
+        if estimates.samples < _FEW_WINDOWS:
+            needed = min(needed, max(needed / 2, _LEAST_CAUTIOUS_GROWTH))
+        return [Request(self._series(evidence), math.ceil(estimates.samples * needed))]
 
     def rough_cost(self, samples: int | None, allowed: Callable[[Array], Array]) -> float | None:
         """With a tolerance, the least that a run can cost."""
