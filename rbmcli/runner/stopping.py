@@ -67,7 +67,7 @@ def assess(estimates: Estimates, measures: Measures, goal: Goal) -> Assessment:
     blind = np.isnan(noise)
     noise = np.where(blind, 1.0, noise)
     aim = np.where(
-        near_zero | blind, np.fmax((noise + bias) / 2, np.where(reach.unvaried, 0, allowed)), allowed
+        near_zero | blind, np.fmax((noise + bias) / 2, np.where(reach.unvaried | blind, 0, allowed)), allowed
     )
     settled = met & (reach.constant | np.isinf(allowed))
     target = Target(np.where(settled, np.inf, aim), reach.quantile, noise / reach.quantile)

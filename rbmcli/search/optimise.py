@@ -8,9 +8,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from rbmcli.results.outcome import Outcome, Status
 from rbmcli.results.tables import Results, tabulate
 from rbmcli.runner.dispatch import Progress
-from rbmcli.runner.experiment import open_run
+from rbmcli.runner.experiment import Run, open_run
 from rbmcli.runner.work import Executor
 from rbmcli.search.conclusion import Conclusion
 from rbmcli.search.strategy import CLOSE_CALL, Search
@@ -36,15 +37,27 @@ def run_search(
     """Run or resume it. The manifest's `search` says whether it `found` a plan and `finished`."""
     with open_run(problem.experiment, executor, out, fresh, command) as run:
         conclusion = _conclude(Trials(problem, run, report))
-        results = tabulate(
-            problem.experiment, [conclusion.outcome] if conclusion.outcome else [], run.manifest
-        )
-        results = _with_conclusion(results, conclusion) if conclusion.trials.tried else results
+        outcome = conclusion.outcome or _without_estimates(conclusion.trials, run)
+        results = tabulate(problem.experiment, [outcome], run.manifest)
+        if conclusion.trials.tried:
+            results = _with_conclusion(results, conclusion)
+        else:
+            results = replace(
+                results,
+                manifest={**results.manifest, "warnings": [*results.manifest["warnings"], _UNFINISHED]},
+            )
         if run.store:
             run.store.export(results)
     for warning in results.manifest["warnings"]:
         _log.warning("%s", warning)
     return results
+
+
+def _without_estimates(trials: Trials, run: Run) -> Outcome:
+    """Empty rows, for a search that ended before it had a candidate to confirm."""
+    task = (trials.task(trials.best.point) if trials.tried else None) or trials.problem.experiment.tasks[0]
+    status: Status = "interrupted" if run.interrupted.is_set() else "budget"
+    return Outcome(task, task.id(run.seed), 1, None, None, 0, 0.0, status, ())
 
 
 def _conclude(trials: Trials) -> Conclusion:

@@ -66,6 +66,13 @@ def test_without_a_feasible_plan_the_status_is_3(rbm, write, most, words):
     assert words in ending.stdout + ending.stderr
 
 
+def test_a_search_that_runs_out_before_any_estimate_is_still_shown(rbm, write, a_second_a_batch):
+    ending = rbm("optimise", write("calls.yaml", CALLS + "max_seconds: 0.001"), "--workers", 1)
+    assert ending.status == 3
+    assert "The budget ended before the search did" in ending.stderr
+    assert rbm("report", "results").status == 0
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_it_finds_the_plan_that_enumeration_does(seed):
     problem = clear_staffing(np.random.default_rng(seed), stations=3, choices=6, tolerance=0.02)

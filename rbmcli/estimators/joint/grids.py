@@ -47,10 +47,9 @@ class Grid:
 
     @classmethod
     def around(cls, mean: float, deviation: float, probability: float, whole: bool) -> Grid:
-        """By Cantelli's inequality, the quantile lies within these reaches of the mean."""
-        odds = math.sqrt(probability / (1 - probability))
-        deviation = deviation or abs(mean) or 1.0
-        return cls.covering(mean - deviation * (1 / odds + 0.25), mean + deviation * (odds + 0.25), whole)
+        """Where the quantile is likely to be. A later grid reaches further if it is not."""
+        odds, deviation = probability / (1 - probability), deviation or abs(mean) or 1.0
+        return cls.covering(mean - deviation * _reach(1 / odds), mean + deviation * _reach(odds), whole)
 
     @cached_property
     def points(self) -> Array:
@@ -73,6 +72,15 @@ class Grid:
 def fractional(quantity: Node) -> Node:
     """The event that the quantity is not a whole number."""
     return apply(">", quantity, apply("floor", quantity))
+
+
+def _reach(odds: float) -> float:
+    """In standard deviations, to the quantile with these odds of not being passed.
+
+    Cantelli's inequality bounds it, but far out that bound would leave every threshold beyond all the
+    samples. There it is taken as half as far again as an exponential's.
+    """
+    return min(math.sqrt(odds), 3 + 1.5 * math.log1p(odds)) + 0.25
 
 
 def _point(multiple: int, spacing: float) -> float:

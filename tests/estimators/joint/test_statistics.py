@@ -28,6 +28,12 @@ def assert_right(rows, truths, tolerance=0.03):
     assert (reach <= tolerance * abs(rows["estimate"]) + 1e-12).all()
 
 
+def test_a_quantile_beyond_the_first_samples_is_reached():
+    desk = {"kind": "network", "stations": [{"name": "desk", "arrival_rate": 0.1, "service_mean": 1}]}
+    rows = run(desk, ["quantile(sojourn(desk), 0.99999)"], tolerance="20%")
+    assert_right(rows, [np.log(1e5) / 0.9], 0.2)
+
+
 def test_statistics_of_an_exponential_steady_state():
     measures = ["quantile(y1, 0.95)", "median(y1)", "var(y1)", "sd(y1)", "E(y1^2) / E(y1)"]
     rows = run({"kind": "rbm", "dim": 1, "drift": -1, "covariance": 4}, measures)
