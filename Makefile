@@ -10,7 +10,9 @@ run: .venv/.base  ## The headline experiment, a sweep over dimensions, and their
 	$(BIN)/rbm sweep --dims 5..200
 	$(BIN)/rbm report results/ > /dev/null
 
+# Many tests start the command. Bytecode saves each half a second where Python is told not to write its own.
 test: .venv/.dev
+	@$(BIN)/python -m compileall -q rbmcli
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.dev
