@@ -1,3 +1,4 @@
+import gc
 import logging
 import random
 import secrets
@@ -20,6 +21,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Compiling leaves millions of objects, which the collector would otherwise walk again and again.
+gc.set_threshold(100_000, 20, 100)
 
 
 @dataclass
