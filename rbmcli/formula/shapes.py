@@ -152,3 +152,13 @@ def substitute_free(node: Node, replacements: dict[Variable, Node]) -> Node:
     if isinstance(node, Apply) and not reduces_coordinates(node):
         return Apply(node.operator, tuple(substitute_free(a, replacements) for a in node.arguments))
     return replacements.get(node, node) if isinstance(node, Variable) else node
+
+
+def of_the_state(node: Node) -> Node:
+    """A function of the path has the tail of its argument, apart from a time, which is bounded."""
+    if node == TIME or (isinstance(node, Apply) and node.operator == "first"):
+        return Constant(1.0)
+    if not isinstance(node, Apply):
+        return node
+    arguments = tuple(map(of_the_state, node.arguments))
+    return arguments[0] if node.operator in PATH_FUNCTIONS else Apply(node.operator, arguments)

@@ -11,7 +11,7 @@ from pydantic import model_validator
 from rbmcli.arrays import Array
 from rbmcli.errors import SpecError
 from rbmcli.formula.measures import Measures
-from rbmcli.formula.shapes import follows_path
+from rbmcli.formula.shapes import follows_path, of_the_state
 from rbmcli.inputs.fields import Count
 from rbmcli.inputs.matrices import Matrix
 from rbmcli.kernels.chains import finite as kernels
@@ -21,7 +21,6 @@ from rbmcli.models.chains.classes import Classes, chance_bounds, period, within
 from rbmcli.models.chains.closed_forms import scalar_values
 from rbmcli.models.chains.markov_laws import law_at_step, long_run_law
 from rbmcli.models.chains.rare_states import RareStates
-from rbmcli.models.chains.tails import of_the_state
 from rbmcli.models.outskirts import RareValues
 
 _ROW_SUM_TOLERANCE = 1e-6

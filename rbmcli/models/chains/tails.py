@@ -9,8 +9,8 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula.measures import Measures
-from rbmcli.formula.shapes import constant_value
-from rbmcli.formula.tree import COMPARISONS, PATH_FUNCTIONS, TIME, Apply, Constant, Node, calls
+from rbmcli.formula.shapes import constant_value, of_the_state
+from rbmcli.formula.tree import COMPARISONS, Node, calls
 from rbmcli.models.chains.closed_forms import scalar_values
 from rbmcli.models.outskirts import SURPRISES, Outskirts, growth_share
 
@@ -51,16 +51,6 @@ class Tail:
         values = scalar_values(of_the_state(formula), np.array([near, far]))
         share = float(growth_share(values[0], values[1], surprise))
         return 1 / share if share else math.inf
-
-
-def of_the_state(node: Node) -> Node:
-    """A function of the path has the tail of its argument, apart from a time, which is bounded."""
-    if node == TIME or (isinstance(node, Apply) and node.operator == "first"):
-        return Constant(1.0)
-    if not isinstance(node, Apply):
-        return node
-    arguments = tuple(map(of_the_state, node.arguments))
-    return arguments[0] if node.operator in PATH_FUNCTIONS else Apply(node.operator, arguments)
 
 
 def final_slope(formula: Node) -> float:

@@ -13,7 +13,8 @@ import numpy as np
 
 from rbmcli.arrays import Array
 from rbmcli.formula.evaluate import evaluate
-from rbmcli.formula.tree import PATH_FUNCTIONS, TIME, Apply, Constant, Node, variables
+from rbmcli.formula.shapes import of_the_state
+from rbmcli.formula.tree import TIME, Node, variables
 from rbmcli.models.base import STEADY
 from rbmcli.models.networks.terms import COUNTS, OUTCOMES, RATES, TOTAL, as_sum
 from rbmcli.models.networks.traffic import Traffic, reachable
@@ -100,18 +101,8 @@ class HeavyTails:
 def _growth(term: Node) -> float:
     """The power of its variables as which a term grows."""
     with np.errstate(all="ignore"):
-        values = evaluate(_of_the_state(term), lambda _: np.array([_FAR, _FARTHER]))
+        values = evaluate(of_the_state(term), lambda _: np.array([_FAR, _FARTHER]))
     near, far = np.broadcast_to(abs(values), 2).tolist()
     if not math.isfinite(far):
         return math.inf
     return max(round(math.log(far / near) / math.log(_FARTHER / _FAR), 2), 0.0) if near and far else 0.0
-
-
-def _of_the_state(node: Node) -> Node:
-    """A function of the path grows as its argument does, apart from a time, which is bounded."""
-    if node == TIME or (isinstance(node, Apply) and node.operator == "first"):
-        return Constant(1.0)
-    if not isinstance(node, Apply):
-        return node
-    arguments = tuple(map(_of_the_state, node.arguments))
-    return arguments[0] if node.operator in PATH_FUNCTIONS else Apply(node.operator, arguments)
